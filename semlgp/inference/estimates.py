@@ -1,6 +1,6 @@
 """The table of estimates: standard errors by the delta method or the bootstrap, intervals, standardized values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,12 @@ def critical_value(level: float) -> float:
 
 
 def delta_method(
-    fitted: Fitted, function: Callable[[np.ndarray], np.ndarray]
+    fitted: Fitted, function: Callable[[np.ndarray], np.ndarray], zeros_are_known: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The value of a function of a stack of free parameters, its Jacobian, and its standard errors.
 
-    A value has none if it depends on a parameter that has none.
+    A value has none if it depends on a parameter that has none. `zeros_are_known` excepts terms that are estimated
+    at zero, which gives the errors of the model without them.
     """
     results = fitted.results
     value, jacobian = value_and_jacobian(function, results.free)
@@ -29,8 +30,23 @@ def delta_method(
         return value, jacobian, np.full(value.shape, np.nan)
     errors = np.sqrt(np.maximum(((results.covariance @ jacobian) * jacobian).sum(axis=0), 0.0))
     lacking = [k for k, row in enumerate(fitted.model.table.free) if row.name in results.without_se]
-    reliance = np.abs(results.free[lacking]) @ np.abs(jacobian[lacking])
-    return value, jacobian, np.where(reliance > 1e-3 * errors, np.nan, errors)
+    slopes = np.abs(jacobian[lacking])
+    relies = np.abs(results.free[lacking]) @ slopes > 1e-3 * errors if zeros_are_known else slopes.any(axis=0)
+    return value, jacobian, np.where(relies, np.nan, errors)
+
+
+def undefined_values(fitted: Fitted) -> Iterator[str]:
+    """A warning for each := parameter that is not a number at the estimates, or in some bootstrap refits."""
+    table, results = fitted.model.table, fitted.results
+    draws = results.draws if results.draws is not None else []
+    is_undefined = ~np.isfinite(table.reported(np.vstack([results.free, *draws])))
+    for name, (at_estimates, *in_draws) in zip(table.names[len(table.rows) :], is_undefined.T[len(table.rows) :]):
+        if at_estimates or any(in_draws):
+            where = "at the estimates" if at_estimates else f"in {sum(in_draws)} of {len(in_draws)} bootstrap refits"
+            yield (
+                f"{name} has no finite value {where}, so it has no standard error. Check its definition for a "
+                "division by zero, or the log or root of a negative number."
+            )
 
 
 def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from ..engine.threads import single_threaded_blas
 from ..errors import DataError, ModelError, counted, listing
 from .binding import Bound
 from .bootstrap import resample
+from .estimates import undefined_values
 from .fitted import Facts, Fitted, Results
 from .moments import occasion_covariance
 from .options import Options, thread_count
@@ -54,6 +55,7 @@ def estimate(bound: Bound, options: Options) -> Fitted:
             _run_bootstrap(maximum, x, options, results)
         fitted = Fitted(model, _facts(bound, maximum, results.free), results, bound.panel, threads)
         results.measures |= fit_indices(fitted)
+        results.warnings += undefined_values(fitted)
         _check_ordinal_residuals(fitted)
     return fitted
 

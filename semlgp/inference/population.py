@@ -56,7 +56,7 @@ def _by_group(fitted: Fitted, curve: Any) -> tuple[np.ndarray, np.ndarray]:
             [np.ravel([curve(*one) for one in enumerate(cells)]) for cells in fitted.model.table.cells(free)]
         )
 
-    value, _, error = delta_method(fitted, stacked)
+    value, _, error = delta_method(fitted, stacked, zeros_are_known=True)
     return value, error
 
 

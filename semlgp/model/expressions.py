@@ -8,8 +8,26 @@ import numpy as np
 from ..errors import suggestion
 from ..syntax.tree import Call, Chain, Name, Negation, Node, Number, Power, called, joined_by
 
+
+def _real_only(x: Any, is_outside: Any) -> Any:
+    """NaN where real arithmetic has no answer. A complex step would find one, and it would be wrong."""
+    return x * np.where(is_outside, np.nan, 1.0)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # The sign is taken apart, since a complex power of a negative number loses the step to rounding.
+    is_negative, whole = np.real(base) < 0, np.round(np.real(exponent))
+    size = np.where(is_negative, -base, base) ** exponent
+    return _real_only(size * np.where(is_negative, -1.0, 1.0) ** whole, is_negative & (exponent != whole))
+
+
 # Each is analytic in the complex plane near the real axis, so that complex steps give its derivative.
-FUNCTIONS: dict[str, Any] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": lambda x: x * np.sign(np.real(x))}
+FUNCTIONS: dict[str, Any] = {
+    "exp": np.exp,
+    "log": lambda x: np.log(_real_only(x, np.real(x) < 0)),
+    "sqrt": lambda x: np.sqrt(_real_only(x, np.real(x) < 0)),
+    "abs": lambda x: x * np.sign(np.real(x)),
+}
 _OPERATIONS: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 
 
@@ -52,7 +70,7 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
             return total
         if isinstance(node, Call):
             return FUNCTIONS[node.function.text](operands[0])
-        return operands[0] ** operands[1] if isinstance(node, Power) else -operands[0]
+        return _power(*operands) if isinstance(node, Power) else -operands[0]
 
 
 def constant(node: Node) -> float:
