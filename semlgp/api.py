@@ -9,8 +9,8 @@ from .errors import ModelError, warn
 from .inference import simulation
 from .inference.binding import bind
 from .inference.estimation import estimate
-from .inference.hypotheses import compare
 from .inference.ladder import climb_ladder
+from .inference.likelihood_ratio import compare
 from .inference.options import Options
 from .model.builder import build_graph
 from .parsed import ModelGraph

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import ModelError
-from .inference import curves, diagnostics, estimates, hypotheses, population, score_tests, simulation
+from .inference import curves, diagnostics, estimates, population, score_tests, simulation, wald
 from .inference.fitted import Fitted
 from .report import saving
 from .report.summary import Summary, summarize
@@ -93,8 +93,11 @@ class Fit:
         return score_tests.modification_indices(self._fitted)
 
     def wald(self, hypothesis: str | list[str]) -> pd.DataFrame:
-        """The joint test of equations on labels, such as "a == b; c == 0"."""
-        return hypotheses.wald(self._fitted, hypothesis)
+        """The joint test of equations on labels, such as "a == b; c == 0".
+
+        A linear equation on variances or lengthscales of gp() is tested on logs, and the column `on_logs` names it.
+        """
+        return wald.wald(self._fitted, hypothesis)
 
     def plot(self, kind: str = "curves", ids: Any = None) -> Any:
         """A matplotlib figure: "curves" (of `ids`), "mean", "kernel", "items", "residuals", "trace" or "path"."""

@@ -90,24 +90,6 @@ def test_three_tests_of_one_hypothesis_agree(groups):
     assert simple.modification_indices().loc["y~~se.variance", "mi"] == pytest.approx(row["chisq_diff"], rel=0.1)
 
 
-def test_joint_wald_test(groups):
-    fit = semlgp.fit(GROUPS, groups)
-    names, contrast = ["y~~se.variance@a", "y~~se.variance@b", "y~1@a"], np.array([[1, -1, 0], [0, 0, 1]])
-    gap = contrast @ estimates(fit)[names] - [0, 1.5]
-    found = fit.wald("d == 0; `y~1@a` == 1.5; 2*a == 2*b").iloc[0]
-    assert found["chisq"] == pytest.approx(
-        gap @ np.linalg.solve(contrast @ fit.vcov().loc[names, names] @ contrast.T, gap)
-    )
-    assert found["df"] == 2
-    for hypothesis, message in {
-        "a == bb": "Did you mean b",
-        "a == a": "cannot be tested",
-        "y ~ x": "is an equation",
-    }.items():
-        with pytest.raises(semlgp.ModelError, match=message):
-            fit.wald(hypothesis)
-
-
 def test_anova_refuses_other_data(series, series_fit):
     for other in (series[1:], series.assign(y=series["y"] + 1e-3)):
         with pytest.raises(DataError, match="different data"):

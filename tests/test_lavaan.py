@@ -73,6 +73,13 @@ def test_score_tests_of_fixed_parameters():
     )
 
 
+@pytest.mark.parametrize("se", ["standard", "robust"])
+def test_wald_tests(se):
+    fit = semlgp.fit(LAVAAN["wald"]["model"], SURVEY, group="site", se=se)
+    for hypothesis, chisq in LAVAAN["wald"][se].items():
+        assert fit.wald(hypothesis)["chisq"].iloc[0] == pytest.approx(chisq, rel=1e-3)
+
+
 def test_invariance_ladder():
     table = semlgp.invariance("f =~ x1 + x2 + x3 + x4", SURVEY, group="site")
     assert list(table.index) == ["configural", "loadings", "intercepts", "residuals", "means"]

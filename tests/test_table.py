@@ -131,6 +131,7 @@ def test_every_parameter_name_is_a_statement(model, data):
         ("y1 ~~ -1*y1", {}, ModelError, "must be positive"),
         ("y1 ~ gp(se, lengthscale=0)", {}, ModelError, "must be positive"),
         ("y1 ~ a*time + b*dose; a*b == 1", {}, ModelError, "linear"),
+        ("y1 ~ a*time; a^2 == 1e10", {}, ModelError, "linear"),
         ("y1 ~ a*time; a == 1; a == 2", {}, ModelError, "contradicts"),
         ("y1 ~ time + (1 | id)", {}, DataError, r"random\(1\)"),
         ("y1 ~ time", {"group": "group", "group_equal": ["loading"]}, ModelError, "Did you mean loadings"),

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..engine.derivatives import value_and_jacobian
-from ..errors import ModelError, check_level
+from ..errors import check_level
 from .fitted import Fitted
 from .standardized import standardized_cells
 
@@ -38,8 +38,8 @@ def delta_method(
 def undefined_values(fitted: Fitted) -> Iterator[str]:
     """A warning for each := parameter that is not a number at the estimates, or in some bootstrap refits."""
     table, results = fitted.model.table, fitted.results
-    draws = results.draws if results.draws is not None else []
-    is_undefined = ~np.isfinite(table.reported(np.vstack([results.free, *draws])))
+    stack = results.free[None] if results.draws is None else np.vstack([results.free, results.draws])
+    is_undefined = ~np.isfinite(table.reported(stack))
     for name, (at_estimates, *in_draws) in zip(table.names[len(table.rows) :], is_undefined.T[len(table.rows) :]):
         if at_estimates or any(in_draws):
             where = "at the estimates" if at_estimates else f"in {sum(in_draws)} of {len(in_draws)} bootstrap refits"
@@ -90,8 +90,7 @@ def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.
 
 def covariance_frame(fitted: Fitted) -> pd.DataFrame:
     table, results = fitted.model.table, fitted.results
-    if results.se == "none":
-        raise ModelError('This fit was made with se="none", so it has no covariance matrix. Fit it with se="standard".')
+    fitted.require_standard_errors()
     kept = [index for index, row in enumerate(table.rows) if row.value is None]
     names = [table.rows[index].name for index in kept]
     known = np.where(np.isin(names, results.without_se), np.nan, 1.0)

@@ -9,7 +9,7 @@ from ..data.panel import Coding, Panel
 from ..engine.layout import Layout
 from ..engine.likelihood import Likelihood
 from ..engine.sample import Sample
-from ..errors import DataError
+from ..errors import DataError, ModelError
 from ..model.builder import build_graph
 from ..model.design import States, evaluate_columns, learn_bases
 from ..model.graph import Column, Known
@@ -116,6 +116,16 @@ class Fitted:
                 + (", or pass data=." if purpose == "predict()" else ".")
             )
         return self.panel
+
+    def require_standard_errors(self) -> None:
+        if self.results.se == "none":
+            raise ModelError(
+                'This fit was made with se="none", so it has no covariance matrix. Fit it with se="standard".'
+            )
+
+    def convergence_warnings(self) -> list[str]:
+        """For tests, whose tables do not repeat the fit's own warnings."""
+        return ["The fit did not converge, so this test is not to be trusted."] * (not self.results.converged)
 
     def measures(self) -> dict[str, Any]:
         persons, occasions = int(self.facts.persons.sum()), int(self.facts.occasions.sum())

@@ -15,6 +15,7 @@ from ..engine.likelihood import Likelihood
 from ..engine.starts import Start
 from ..engine.symmetries import all_symmetries
 from ..engine.threads import single_threaded_blas
+from ..errors import warn
 from ..model.rows import Row
 from .fitted import Fitted
 from .wide import Wide, widen
@@ -25,6 +26,7 @@ _COLUMNS = ["name", "lhs", "op", "rhs", "group", "change", "mi", "df", "pvalue",
 def modification_indices(fitted: Fitted) -> pd.DataFrame:
     model, table, cells = fitted.model, fitted.model.table, fitted.cells
     likelihood = model.likelihood(fitted.data("modification_indices()"), fitted.threads)
+    warn(fitted.convergence_warnings())
     with single_threaded_blas():
         schedule = Schedule(likelihood.sample)
         start = Start(table, model.layout, likelihood.sample, schedule, -1 / schedule.span)

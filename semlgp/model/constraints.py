@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from .expressions import evaluate
+from .expressions import evaluate, plane_through, probe_points
 from .graph import Graph
 from .rows import Row
 
@@ -57,17 +57,13 @@ def solve_constraints(graph: Graph, rows: list[Row]) -> tuple[list[Row], np.ndar
 def _eliminate(graph: Graph, labels: list[str], constants: dict[str, Any]) -> dict[str, tuple[dict[str, float], float]]:
     """For each constraint, one label as weights on the remaining labels plus a constant."""
     equations: dict[int, np.ndarray] = {}
-    # The origin, each unit vector, and two more points at which a linear function must agree with its plane.
-    points = np.vstack(
-        [np.zeros(len(labels)), np.eye(len(labels)), *np.sin(np.outer([1, -2], 1 + np.arange(len(labels))))]
-    )
+    points = probe_points(len(labels))
     values = with_definitions(graph, constants | dict(zip(labels, points.T)))
     for statement in graph.constraints:
         with np.errstate(all="ignore"):
             gap = evaluate(statement.left, values) - evaluate(statement.right, values) + np.zeros(len(points))
-            equation = np.append(gap[1:-2] - gap[0], gap[0])
-            plane = points @ equation[:-1] + gap[0]
-        if not np.isfinite(gap).all() or not np.allclose(plane, gap, rtol=1e-9, atol=1e-9 * np.abs(gap).max()):
+        equation = plane_through(points, gap)
+        if equation is None:
             raise statement.error("A constraint must be linear in the labels, such as a == 2*b + 1.")
         size = np.abs(equation).max()
         for pivot, earlier in equations.items():

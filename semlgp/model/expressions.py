@@ -73,6 +73,21 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
         return _power(*operands) if isinstance(node, Power) else -operands[0]
 
 
+def probe_points(size: int) -> np.ndarray:
+    """The origin, each unit vector, and two more points at which a linear function must agree with its plane."""
+    return np.vstack([np.zeros(size), np.eye(size), np.sin(np.outer([1, -2], 1 + np.arange(size)))])
+
+
+def plane_through(points: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """The slopes and then the constant, from a function's values at the probe points. None if it is not linear."""
+    if not np.isfinite(values).all():
+        return None
+    slopes = values[1:-2] - values[0]
+    # The constant counts only for its rounding: a large one must not hide a curve.
+    tolerance = 1e-9 * np.ptp(values) + 1e-14 * np.abs(values).max()
+    return np.append(slopes, values[0]) if np.abs(points @ slopes + values[0] - values).max() <= tolerance else None
+
+
 def constant(node: Node) -> float:
     for name in labels_in(node):
         raise name.error(f"A number is needed here, not the name {name}.")

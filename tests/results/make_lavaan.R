@@ -88,6 +88,9 @@ tests <- lavTestScore(scalar_fit)$uni
 labelled <- parTable(scalar_fit)[match(tests$lhs, parTable(scalar_fit)$plabel), ]
 fixed_model <- "f =~ x1 + x2 + x3 + x4 + 0*y3\ng =~ y1 + y2 + y3\nx1 ~~ 0*x2"
 indices <- modindices(run(list(model = fixed_model)))
+wald_model <- "f =~ x1 + c(a1, a2)*x2 + c(b1, b2)*x3 + x4\nx1 ~~ c(r1, r2)*x1\nf ~~ c(v1, v2)*f\nd := a1 - a2"
+hypotheses <- c("a1 == a2", "v1 == v2", "r1 == 0.5", "d == 0; b1 == b2; r1 == r2", "a1*b1 == 1; log(v1) == log(v2)")
+wald <- function(se) sapply(hypotheses, function(h) lavTestWald(run(by_site(wald_model), se = se), h)$stat)
 steps <- lapply(cases[c("configural", "metric", "scalar", "strict", "equal_means")], run)
 ladder <- with(steps, lavTestLRT(configural, metric, scalar, strict, equal_means))
 
@@ -96,5 +99,6 @@ write_json(list(
   robust = robust[robust$free > 0, c("lhs", "op", "rhs", "group", "se")],
   released = data.frame(name = paste0(labelled$lhs, labelled$op, labelled$rhs), mi = tests$X2),
   freed = list(model = fixed_model, table = indices[paste0(indices$lhs, indices$op, indices$rhs) %in% c("f=~y3", "x1~~x2"), 1:5]),
+  wald = list(model = wald_model, standard = as.list(wald("standard")), robust = as.list(wald("robust.huber.white"))),
   ladder = list(chisq_diff = ladder$`Chisq diff`[-1], df_diff = ladder$`Df diff`[-1], pvalue = ladder$`Pr(>Chisq)`[-1])
 ), "lavaan.json", auto_unbox = TRUE, digits = 7, dataframe = "columns", na = "null")

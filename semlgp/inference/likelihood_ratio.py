@@ -1,55 +1,12 @@
-"""Wald tests and likelihood-ratio tests."""
-
-from typing import Any
+"""Likelihood-ratio tests."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..errors import DataError, ModelError, listing, suggestion
-from ..model.expressions import evaluate, labels_in
-from ..syntax.parser import parse_statements
-from .estimates import delta_method
+from ..errors import DataError, listing
 from .fitted import Fitted
 from .nesting import is_nested, variances_at_zero
-from .options import as_list
-
-
-def wald(fitted: Fitted, hypotheses: Any) -> pd.DataFrame:
-    table = fitted.model.table
-    statements = parse_statements("\n".join(map(str, as_list(hypotheses))))
-    known = [*table.labelled(table.row_values(fitted.results.free)), *table.names]
-    for statement in statements:
-        if statement.operator != "==":
-            raise statement.error("A hypothesis is an equation, such as a == b. Separate several with semicolons.")
-        for name in (*labels_in(statement.left), *labels_in(statement.right)):
-            if name.text not in known:
-                raise name.error(
-                    f"{name} is neither a label nor a parameter's name in backticks. {suggestion(name.text, known)}"
-                )
-
-    def gaps(free: np.ndarray) -> np.ndarray:
-        rows = table.row_values(free)
-        values = {row.name: rows[:, index] for index, row in enumerate(table.rows)} | table.labelled(rows)
-        return np.column_stack(
-            [evaluate(s.left, values) - evaluate(s.right, values) + 0 * rows[:, 0] for s in statements]
-        )
-
-    gap, jacobian, errors = delta_method(fitted, gaps)
-    for statement, error in zip(statements, errors):
-        if not error > 0:
-            raise statement.error(
-                "This cannot be tested: it is fixed by the model, or involves an estimate with no standard error."
-            )
-    correlation = jacobian.T @ fitted.results.covariance @ jacobian / np.outer(errors, errors)
-    values, vectors = np.linalg.eigh(correlation)
-    rotated, distinct = (gap / errors) @ vectors, values > 1e-10
-    if np.abs(rotated[~distinct]).max(initial=0.0) > 1e-4:
-        raise ModelError("These hypotheses contradict or repeat one another. Keep only independent ones.")
-    chisq, df = float((rotated[distinct] ** 2 / values[distinct]).sum()), int(distinct.sum())
-    return pd.DataFrame(
-        {"chisq": chisq, "df": df, "pvalue": chdtrc(df, chisq)}, index=["; ".join(map(str, statements))]
-    )
 
 
 def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:

@@ -1,0 +1,140 @@
+"""Wald tests of equations on the parameters."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ..errors import ModelError, listing, suggestion, warn
+from ..model.expressions import evaluate, labels_in, plane_through, probe_points
+from ..model.graph import Role
+from ..model.table import Table
+from ..syntax.parser import parse_statements
+from ..syntax.tree import Statement
+from .estimates import delta_method
+from .fitted import Fitted
+from .options import as_list
+
+
+class _Balance(NamedTuple):
+    """A linear equation on positive parameters, with each term moved to the side where it is positive."""
+
+    weights: np.ndarray  # two sides x the table's rows
+    constants: np.ndarray
+
+    def sides(self, rows: np.ndarray) -> np.ndarray:
+        return rows @ self.weights.T + self.constants
+
+
+def wald(fitted: Fitted, hypotheses: Any) -> pd.DataFrame:
+    fitted.require_standard_errors()
+    table, estimates = fitted.model.table, fitted.model.table.row_values(fitted.results.free)
+    statements = _equations(table, hypotheses)
+    gap, jacobian, errors = delta_method(fitted, lambda free: _gaps(table, statements, table.row_values(free)))
+    for statement, value, error in zip(statements, gap, errors):
+        _check_testable(statement, value, error)
+    # Repeats are dropped here, while they are still linear in each other.
+    kept = _independent(gap, jacobian, fitted.results.covariance)
+    warnings, logged = fitted.convergence_warnings(), []
+    for index, balance in _balances(table, statements, estimates).items():
+        rows = [table.rows[k] for k in np.flatnonzero(balance.weights.any(axis=0))]
+        if not balance.sides(estimates).min() > 0:
+            warnings.append(
+                f"{statements[index]} lies on the boundary or beyond it, since {listing(row.name for row in rows)} "
+                "cannot be negative. The chi-square distribution is then only a rough guide; prefer anova()."
+            )
+        elif index in kept and any(row.parameter.role in (Role.PROCESS, Role.KERNEL) for row in rows):
+            gap[index], jacobian[:, index] = _log_ratio(table, balance, estimates)
+            logged.append(str(statements[index]))
+    kept = kept[_independent(gap[kept], jacobian[:, kept], fitted.results.covariance)]
+    z, correlation = _standardized(gap[kept], jacobian[:, kept], fitted.results.covariance)
+    chisq = float(z @ np.linalg.solve(correlation, z))
+    warn(warnings)
+    return pd.DataFrame(
+        {"chisq": chisq, "df": len(kept), "pvalue": chdtrc(len(kept), chisq), "on_logs": "; ".join(logged)},
+        index=["; ".join(map(str, statements))],
+    )
+
+
+def _equations(table: Table, hypotheses: Any) -> list[Statement]:
+    text = "\n".join(map(str, as_list(hypotheses)))
+    if not text.strip():
+        raise ModelError('wald() needs a hypothesis, such as "a == b".')
+    if re.search("[~|]", re.sub("`.*?`|[#!].*", "", text)):
+        raise ModelError(
+            "A hypothesis is an equation on labels, such as a == b. A parameter's name serves only in backticks, "
+            "as in `y~1@a` == 0."
+        )
+    statements, known = parse_statements(text), [*(row.label for row in table.rows if row.label), *table.names]
+    for statement in statements:
+        if statement.operator != "==":
+            raise statement.error("A hypothesis is an equation, such as a == b. Separate several with semicolons.")
+        for name in (*labels_in(statement.left), *labels_in(statement.right)):
+            if name.text not in known:
+                raise name.error(
+                    f"{name} is neither a label nor a parameter's name in backticks. {suggestion(name.text, known)}"
+                )
+    return statements
+
+
+def _gaps(table: Table, statements: list[Statement], rows: np.ndarray) -> np.ndarray:
+    """Left side less right side: a stack of the table's rows to a stack of one value for each equation."""
+    values = {row.name: rows[:, index] for index, row in enumerate(table.rows)} | table.labelled(rows)
+    with np.errstate(all="ignore"):
+        return np.column_stack(
+            [evaluate(s.left, values) - evaluate(s.right, values) + 0 * rows[:, 0] for s in statements]
+        )
+
+
+def _check_testable(statement: Statement, gap: float, error: float) -> None:
+    if not np.isfinite(gap):
+        raise statement.error(
+            "This has no finite value at the estimates. Check for a division by zero, or the log or root of a "
+            "negative number."
+        )
+    if np.isnan(error):
+        raise statement.error(
+            "This cannot be tested: it involves an estimate with no standard error, and the summary says why. "
+            "Fit the model with and without it, and use anova()."
+        )
+    if error == 0:
+        raise statement.error("This cannot be tested: the model fixes it. Free one of its parameters.")
+
+
+def _balances(table: Table, statements: list[Statement], estimates: np.ndarray) -> dict[int, _Balance]:
+    """By position, for the equations that are linear and hold positive parameters only."""
+    points, units, balances = probe_points(len(estimates)), np.where(estimates > 0, estimates, 1.0), {}
+    for index, gaps in enumerate(_gaps(table, statements, points * units).T):
+        plane = plane_through(points, gaps)
+        if plane is not None and all(table.rows[k].parameter.is_positive for k in np.flatnonzero(plane[:-1])):
+            sides = np.maximum([plane, -plane], 0.0)
+            balances[index] = _Balance(sides[:, :-1] / units, sides[:, -1])
+    return balances
+
+
+def _log_ratio(table: Table, balance: _Balance, estimates: np.ndarray) -> tuple[float, np.ndarray]:
+    """Its value and gradient. Estimates of a gp() are skewed, so a test of the difference would not keep its size."""
+    sides = balance.sides(estimates)
+    return np.log(sides[0] / sides[1]), ([1, -1] / sides) @ balance.weights @ table.matrix
+
+
+def _standardized(gap: np.ndarray, jacobian: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each equation's z, and their correlations."""
+    spread = jacobian.T @ covariance @ jacobian
+    errors = np.sqrt(spread.diagonal())
+    return gap / errors, spread / np.outer(errors, errors)
+
+
+def _independent(gap: np.ndarray, jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The positions of the equations that do not follow from earlier ones."""
+    z, correlation = _standardized(gap, jacobian, covariance)
+    kept = [0]
+    for index in range(1, len(z)):
+        weights = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[kept, index])
+        if 1 - weights @ correlation[kept, index] > 1e-10:
+            kept.append(index)
+        elif abs(z[index] - weights @ z[kept]) > 1e-4:
+            raise ModelError("These hypotheses contradict or repeat one another. Keep only independent ones.")
+    return np.array(kept)
