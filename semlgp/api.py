@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-from .errors import ModelError, warn
+from .errors import ModelError, suggestion, warn
 from .inference import simulation
 from .inference.binding import bind
 from .inference.estimation import estimate
@@ -116,6 +116,9 @@ def invariance(model: str | ModelGraph, data: Any, group: str | None = None, **o
     The steps are configural, loadings, intercepts or thresholds, residuals, kernels and means, less those that
     would change nothing. Other options are those of `fit()`.
     """
+    known = [field.name for field in fields(Options)]
+    for name in options.keys() - known:
+        raise ModelError(f"invariance() has no option {name}. {suggestion(name, known)}")
     fitted, against = climb_ladder(_text(model), data, Options(group=group, **options))
     steps: dict[str, list[str]] = {}
     for step, one in fitted.items():

@@ -1,5 +1,7 @@
 """The bootstrap, tests between models, score tests, residuals and reliability."""
 
+import re
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import semlgp
 from semlgp import DataError, SemlgpWarning
 from semlgp.engine.streams import Purpose, generator
 from semlgp.inference.diagnostics import autocovariances
+from semlgp.inference.leverage import effective_persons
 
 GROUPS = "y ~ gp(se, variance=c(a, b)) | group; d := a - b"
 ITEMS = "f =~ y1 + y2 + y3; f ~ gp(exp)"
@@ -73,6 +76,46 @@ def test_ordinal_robust_errors_are_near_the_standard_ones_under_the_model(likert
     assert (estimates(robust, "se") / estimates(likert_fit, "se")).dropna().between(0.6, 1.5).all()
 
 
+@pytest.mark.parametrize("se", ["robust", "bootstrap"])
+@pytest.mark.parametrize(
+    ("terms", "rare", "message"),
+    [
+        ("arm + gp(se)", "z", r"for y~arm\[z\] \(1 person\), so"),
+        ("arm + gp(se)", "a", r"for y~1 \(1 person\), y~arm\[b\] \(1 person\), y~arm\[c\] \(1 person\), so"),
+        ("gp(se, variance ~ arm)", "z", r"for y~~se.variance:arm\[z\] \(1 person\), so"),
+    ],
+)
+def test_a_category_that_one_person_has(groups, se, terms, rare, message):
+    data = groups.assign(arm=np.where(groups["id"] == 3, rare, np.where(groups["id"] % 2, "b", "c")))
+    with pytest.warns(SemlgpWarning) as caught:
+        semlgp.fit(f"y ~ {terms}", data, se=se, **({"bootstrap": 10} if se == "bootstrap" else {}))
+    assert any(re.search(message, str(warning.message)) for warning in caught)
+
+
+def test_effective_persons_against_least_squares_written_out(groups):
+    random = np.random.default_rng(0)
+    data = groups.assign(age=random.lognormal(size=56)[groups["id"]], dose=random.normal(size=len(groups)))
+    fitted = semlgp.fit("y ~ c(s, s)*dose + 0*time + (age | group) + gp(se)", data)._fitted
+    is_a = data["group"] == "a"
+    design = {"y~1": 1.0, "y~dose@a": data["dose"], "y~age@a": data["age"] * is_a, "y~age@b": data["age"] * ~is_a}
+    shares = pd.DataFrame(np.linalg.pinv(pd.DataFrame(design)).T ** 2, columns=list(design)).groupby(data["id"]).sum()
+    expected = dict(shares.sum() ** 2 / (shares**2).sum())
+    found = dict(effective_persons(fitted, fitted.model.sample(fitted.panel)))
+    assert found == pytest.approx(expected | {"y~dose@b": expected["y~dose@a"]})
+
+
+def test_few_persons_in_a_group(groups):
+    with pytest.warns(SemlgpWarning, match="rests on only 5 persons"):
+        semlgp.fit(GROUPS + "; y ~ time", groups[groups["id"] <= 35], se="robust")
+    with pytest.raises(DataError, match="several in each group"):
+        semlgp.fit(GROUPS, groups[groups["id"] <= 31], se="robust")
+
+
+def test_score_tests_say_that_they_are_not_robust(resampled):
+    with pytest.warns(SemlgpWarning, match="score tests take the model to be right"):
+        resampled.modification_indices()
+
+
 def test_no_standard_errors(series):
     fit = semlgp.fit("y ~ gp(se)", series, se="none")
     assert estimates(fit, "se").isna().all() and fit.mean_curve()["lower"].isna().all()
@@ -128,6 +171,19 @@ def test_ladder_for_a_single_column(groups):
         "kernels",
         "means",
     ]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"group_partial": ["y~~var(1)"]}, r"y~~var\(1\), which no step"),
+        ({"ordred": True}, "Did you mean ordered"),
+        ({"group_equal": "kernels"}, "sets group_equal itself"),
+    ],
+)
+def test_options_that_the_ladder_cannot_use(groups, options, message):
+    with pytest.raises(semlgp.ModelError, match=message):
+        semlgp.invariance("y ~ gp(se) + random(1)", groups, group="group", **options)
 
 
 @pytest.mark.parametrize("ordinal", [False, True])

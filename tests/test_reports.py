@@ -62,7 +62,16 @@ def test_comparison_tables_render(series, series_fit):
     table = semlgp.anova(series_fit, semlgp.fit("y ~ gp(se) | group", series))
     shown = f"{table.loc['fit 1', 'chisq_diff']:.3f}"
     assert all(shown in form for form in (str(table), table.to_html(), table.to_latex(), table.to_markdown()))
-    assert r"chisq\_diff" in table.to_latex() and len(table[["aic", "bic"]].round(1)) == 2
+    assert r"chisq\_diff" in table.to_latex()
+
+
+def test_a_comparison_cut_down_for_a_paper(series, series_fit):
+    with pytest.warns(semlgp.SemlgpWarning, match="not nested"):
+        table = semlgp.anova(series_fit, semlgp.fit("y ~ gp(exp) + time", series))
+    cut = table[["aic", "df_diff"]].round(1).rename(index={"fit 1": "<b>50%"})
+    assert rf"\textless{{}}b\textgreater{{}}50\% & {table.loc['fit 1', 'aic']:.1f} & 1 \\" in cut.to_latex()
+    assert all("not nested" in form and "<b>" not in form for form in (cut.to_html(), cut.to_markdown()))
+    assert "df_diff" in str(table.T) and "aic" in str(table.query("aic < 0"))
 
 
 @pytest.mark.parametrize("kind", ["curves", "mean", "kernel", "residuals", "path"])

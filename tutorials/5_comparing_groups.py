@@ -22,6 +22,7 @@ model = """
 """
 fit = semlgp.fit(model, data, se="bootstrap", bootstrap=500)
 print(fit.parameter_estimates().loc[["level", "variance", "duration"], ["est", "ci_lower", "ci_upper"]])
+print(fit.wald("v1 == v2"))
 print(fit.wald("m1 == m2; l1 == l2"))
 fit.plot("kernel")
 

@@ -20,7 +20,7 @@ model = "mood ~ gp(se, lengthscale=c(short, long)) | group"
 def one_study(size, seed):
     design = semlgp.design({"a": size, "b": size}, days=7, per_day=5, missed=0.2, seed=seed)
     fit = semlgp.fit(model, semlgp.simulate(truth, design, seed=seed), n_jobs=1)
-    return {"size": size, "found": fit.converged and fit.wald("log(short) == log(long)")["pvalue"].iloc[0] < 0.05}
+    return {"size": size, "found": fit.converged and fit.wald("short == long")["pvalue"].iloc[0] < 0.05}
 
 
 # %% [markdown]

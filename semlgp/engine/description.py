@@ -24,6 +24,11 @@ class Schedule:
         self.span = max(float(spans.max()), self.gap)
 
 
+def basis_means(roots: np.ndarray) -> np.ndarray:
+    """Groups x columns, from each group's root. The first column is the intercept, whose root is +1 or -1."""
+    return roots[:, 0] * roots[:, 0, :1]
+
+
 class Description:
     """Each item regressed on the basis, by group. Ordinal items are replaced by their normal scores."""
 
@@ -53,7 +58,7 @@ class Description:
         spread = np.array([np.fmax.reduce(column) - np.fmin.reduce(column) for column in values.T])
         self.sd = np.where(np.sqrt(covariance.diagonal()) > 1e-9 * spread, np.sqrt(covariance.diagonal()), spread)
         self.correlation = np.clip(covariance / np.outer(self.sd, self.sd), -1, 1)
-        self.basis_mean = self.root[:, 0] * self.root[:, 0, :1]
+        self.basis_mean = basis_means(self.root)
         self.pooled_root = triangle(np.vstack(self.root * np.sqrt(self.share.max(axis=1))[:, None, None]))
 
     def _regress(self, group: int, basis: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

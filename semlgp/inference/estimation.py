@@ -7,17 +7,17 @@ from ..engine.description import Description
 from ..engine.importance import simulate_loglik
 from ..engine.maximum import Maximum, maximise
 from ..engine.threads import single_threaded_blas
-from ..errors import DataError, ModelError, counted, listing
+from ..errors import ModelError, counted, listing
 from .binding import Bound
 from .bootstrap import resample
 from .estimates import undefined_values
 from .fitted import Facts, Fitted, Results
+from .leverage import check_coefficients, check_group_sizes
 from .moments import occasion_covariance
 from .options import Options, thread_count
 from .progress import progress_bar
 from .saturated import fit_indices
 
-_FEW_PERSONS = 20
 # A chain whose length the user chose counts as converged up to this Monte Carlo error, in standard errors.
 _TOLERABLE_ERROR = 0.5
 # Of the variance of y*.
@@ -28,7 +28,8 @@ _SIMPLIFY = 'The data says little about some parameter: simplify the model, or u
 def estimate(bound: Bound, options: Options) -> Fitted:
     model, threads = bound.model, thread_count(options.n_jobs)
     estimator = _choose_estimator(bound, options)
-    warnings = bound.warnings + _check_persons(bound, options.se)
+    by_persons = options.se in ("robust", "bootstrap")
+    warnings = bound.warnings + (check_group_sizes(bound.panel, options.se) if by_persons else [])
     # Trial points may overflow. They are then simply rejected.
     with single_threaded_blas(), np.errstate(all="ignore"):
         maximum = maximise(model.table, model.likelihood(bound.panel, threads))
@@ -56,6 +57,7 @@ def estimate(bound: Bound, options: Options) -> Fitted:
         fitted = Fitted(model, _facts(bound, maximum, results.free), results, bound.panel, threads)
         results.measures |= fit_indices(fitted)
         results.warnings += undefined_values(fitted)
+        results.warnings += check_coefficients(fitted, maximum.objective.whole.sample) if by_persons else []
         _check_ordinal_residuals(fitted)
     return fitted
 
@@ -74,17 +76,6 @@ def _choose_estimator(bound: Bound, options: Options) -> str:
     if estimator != "stem" and (options.burn_in is not None or options.iterations is not None):
         raise ModelError(f'burn_in and iterations belong to StEM, and the estimator is "{estimator}". Leave them out.')
     return estimator
-
-
-def _check_persons(bound: Bound, se: str) -> list[str]:
-    fewest = np.bincount(bound.panel.group).min()
-    if se not in ("robust", "bootstrap") or fewest >= _FEW_PERSONS:
-        return []
-    if fewest < 2:
-        raise DataError(
-            f'se="{se}" rests on differences between persons, so it needs several in each group. Use se="standard".'
-        )
-    return [f'se="{se}" rests on only {fewest} persons in a group, so the standard errors are likely to be too small.']
 
 
 def _sandwich(maximum: Maximum) -> np.ndarray:

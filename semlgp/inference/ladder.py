@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..data.frames import Frame
-from ..errors import ModelError
+from ..errors import ModelError, listing
 from ..model.groups import find_parameter, kinds_of
 from .binding import bind
 from .estimation import estimate
@@ -35,6 +35,12 @@ def climb_ladder(text: Any, data: Any, options: Options) -> tuple[dict[str, Fitt
         "kernels": ["kernels"],
         "means": ["means", "regressions"] + ["intercepts"] * (not graph.latents),
     }
+    held = {kind for kinds in steps.values() for kind in kinds}
+    idle = [name for name, kinds in partial.items() if not kinds & held]
+    if idle:
+        raise ModelError(
+            f"group_partial names {listing(idle)}, which no step of invariance() holds equal. Leave it out."
+        )
     fits, against, equal = {"configural": estimate(configural, options)}, {}, []
     previous = configural.model.table
     for step, kinds in steps.items():

@@ -27,6 +27,8 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
     model, table, cells = fitted.model, fitted.model.table, fitted.cells
     likelihood = model.likelihood(fitted.data("modification_indices()"), fitted.threads)
     warn(fitted.convergence_warnings())
+    if fitted.results.se in ("robust", "bootstrap"):
+        warn(["These score tests take the model to be right. For a robust test, free the parameter and use wald()."])
     with single_threaded_blas():
         schedule = Schedule(likelihood.sample)
         start = Start(table, model.layout, likelihood.sample, schedule, -1 / schedule.span)

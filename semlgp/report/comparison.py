@@ -1,5 +1,6 @@
 """A table of model comparisons: a data frame that also renders for papers."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -11,19 +12,18 @@ class Comparison(pd.DataFrame):
     """`fits` maps each row's name to its fit, and `notes` repeats the warnings."""
 
     _metadata: ClassVar[list[str]] = ["fits", "notes"]
-    fits: dict[str, Any]
-    notes: list[str]
+    fits: Mapping[str, Any] = {}
+    notes: Sequence[str] = ()
+
+    @property
+    def _constructor(self) -> type["Comparison"]:
+        """So that a table cut down for a paper keeps its warnings and its escaping."""
+        return Comparison
 
     def _document(self) -> list[Block]:
-        def cell(column: str, value: Any) -> str:
-            if pd.isna(value) or isinstance(value, str):
-                return value if isinstance(value, str) else ""
-            return f"{value:.0f}" if column in ("npar", "df_diff") else f"{value:.3f}"
-
-        rows = [
-            [str(name), *(cell(str(column), value) for column, value in row.items())] for name, row in self.iterrows()
-        ]
-        return [Block(header=["", *map(str, self.columns)], rows=rows, notes=self.notes)]
+        columns = [_texts(column) for _, column in self.items()]
+        rows = [[str(name), *cells] for name, *cells in zip(self.index, *columns)]
+        return [Block(header=["", *map(str, self.columns)], rows=rows, notes=list(self.notes))]
 
     def __repr__(self) -> str:
         return as_text(self._document())
@@ -38,3 +38,12 @@ class Comparison(pd.DataFrame):
         return as_markdown(self._document())
 
     _repr_html_ = to_html
+
+
+def _texts(column: pd.Series) -> list[str]:
+    """Three decimals, unless the column needs fewer: a rounded 0.42 must not read as 0.420."""
+    numbers = [value for value in column if isinstance(value, float) and not pd.isna(value)]
+    digits = next((k for k in range(3) if all(round(value, k) == value for value in numbers)), 3)
+    return [
+        "" if pd.isna(value) else f"{value:.{digits}f}" if isinstance(value, float) else str(value) for value in column
+    ]

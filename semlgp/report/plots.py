@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..data.panel import Panel
+from ..engine.description import basis_means
 from ..errors import ModelError, check_choice
 from ..inference import diagnostics, population
 from ..inference.curves import predict
@@ -139,8 +140,7 @@ def _items(fitted: Fitted) -> Any:
     if not items:
         raise ModelError('plot("items") shows indicators and ordinal items, and this model has none. Try "curves".')
     figure, grid = panels(len(items), width=3.6, height=2.8)
-    root = fitted.facts.basis_root
-    means = np.einsum("gvc,gc->gv", mean_coefficients(layout, cells), root[:, 0] * root[:, 0, :1])
+    means = np.einsum("gvc,gc->gv", mean_coefficients(layout, cells), basis_means(fitted.facts.basis_root))
     sds = np.sqrt([occasion_covariance(fitted, group).diagonal() for group in range(len(cells))])
     for axes, item in zip(grid, items):
         source = next((edge.source for edge in item.parents if edge.source and edge.source.latent), item)
