@@ -76,6 +76,27 @@ def test_term_recovers_its_values(model):
     assert_recovers(semlgp.fit(model, data), truth)
 
 
+@pytest.mark.parametrize("model", [model for model in CASES if model.startswith("y ~")])
+def test_term_recovers_its_values_from_an_ordinal_item(model):
+    """The twin's draw is y*, so its residual variance sets the scale, and thresholds replace its intercept."""
+    data, truth = drawn_by_twin(model, CASES[model])
+    cuts = {"y|t1": -0.8, "y|t2": 0, "y|t3": 0.5, "y|t4": 1.2}
+    data["y"] = np.digitize(data["y"], list(cuts.values()))
+    # Random slopes carry many persons past the last threshold, where StEM takes too long or gives up.
+    estimator = "ep" if "var(time)" in CASES[model] else "stem"
+    fit = semlgp.fit(f"{model}; y ~~ 0.3*y", data, ordered=True, estimator=estimator)
+    assert_recovers(fit, cuts | {name: value for name, value in truth.items() if name not in ("y~1", "y~~y")})
+
+
+def test_fourier_is_least_squares_on_sines_and_cosines(series):
+    data = series.assign(time=series["time"] - 3)
+    angles = 2 * np.pi * data["time"].to_numpy() / 1.7
+    waves = {f"y~{wave.__name__}{h}": wave(h * angles) for h in (1, 2) for wave in (np.sin, np.cos)}
+    expected = np.linalg.lstsq(np.column_stack([np.ones(len(data)), *waves.values()]), data["y"])[0]
+    found = estimates(semlgp.fit("y ~ fourier(2, period=1.7)", data))
+    np.testing.assert_allclose(found[["y~1", *waves]], expected, atol=1e-6)
+
+
 def test_a_registered_kernel_equals_its_built_in_twin(series):
     semlgp.register_kernel(
         "bell", lambda lags, lengthscale: np.exp(-0.5 * (lags / lengthscale) ** 2), {"lengthscale": 1}

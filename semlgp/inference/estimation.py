@@ -22,7 +22,10 @@ from .saturated import fit_indices
 _TOLERABLE_ERROR = 0.5
 # Of the variance of y*.
 _LEAST_RESIDUAL = 0.002
-_SIMPLIFY = 'The data says little about some parameter: simplify the model, or use estimator="ep".'
+_SIMPLIFY = (
+    "The data says little about some parameter, or many persons stay in an end category: simplify the model, "
+    'or use estimator="ep".'
+)
 
 
 def estimate(bound: Bound, options: Options) -> Fitted:
