@@ -1,4 +1,4 @@
-"""The bootstrap, tests between models, score tests, residuals and reliability."""
+"""The bootstrap, tests between models, residuals and reliability."""
 
 import re
 
@@ -111,11 +111,6 @@ def test_few_persons_in_a_group(groups):
         semlgp.fit(GROUPS, groups[groups["id"] <= 31], se="robust")
 
 
-def test_score_tests_say_that_they_are_not_robust(resampled):
-    with pytest.warns(SemlgpWarning, match="score tests take the model to be right"):
-        resampled.modification_indices()
-
-
 def test_no_standard_errors(series):
     fit = semlgp.fit("y ~ gp(se)", series, se="none")
     assert estimates(fit, "se").isna().all() and fit.mean_curve()["lower"].isna().all()
@@ -147,13 +142,39 @@ def test_anova_refuses_other_data(series, series_fit):
     [
         ("y ~ gp(exp) + time", "not nested"),
         ("y ~ gp(exp)", "not nested"),
-        ("y ~ gp(se) + random(1)", r"var\(1\) lies on the boundary"),
+        ("y ~ gp(exp, name=se) + time", "not nested"),
+        ("y ~ gp(se) + random(1)", r"var\(1\) lies on the boundary.*about half"),
+        ("y ~ gp(se) + gp(exp)", r"exp.variance lies on the boundary.*simulate from fit 1"),
     ],
 )
 def test_anova_warns(series, series_fit, other, message):
     with pytest.warns(SemlgpWarning, match=message):
         table = semlgp.anova(series_fit, quiet_fit(other, series))
     assert table.notes[0].split()[0] in str(table)
+
+
+def test_anova_names_only_the_variance_that_is_at_zero():
+    data = semlgp.simulate(STUDY_I + "; y ~ random(1); y ~~ 1*var(1)", semlgp.design({"a": 15, "b": 15}, 4))
+    simple, full = (semlgp.fit(f"y ~ gp(se) + random(1) | group; y ~~ c({v}, NA)*var(1)", data) for v in (0, "NA"))
+    with pytest.warns(SemlgpWarning, match=r"fit 2, y~~var\(1\)@a lies on the boundary.*about half"):
+        semlgp.anova(simple, full)
+
+
+@pytest.mark.parametrize("column", ["time", "id", "group", "dose", "arm"])
+def test_anova_sees_that_a_column_changed(series, column):
+    data = series.assign(dose=np.sin(series.index), arm=np.where(series["id"] % 3, "drug", "none"))
+    changed = {
+        "time": data["time"] ** 2,
+        "id": data["id"].replace(2, 1),
+        "group": np.where(data["id"] % 2, "a", "b"),
+        "dose": data["dose"] > 0,
+        "arm": np.where(data["id"] % 4, "drug", "none"),
+    }
+    simple, full = "y ~ dose + arm + (gp(se) | group)", "y ~ time + dose + arm + (gp(se) | group)"
+    with pytest.warns(SemlgpWarning, match=f"different values of {column}\\."):
+        semlgp.anova(semlgp.fit(simple, data.assign(**{column: changed[column]})), semlgp.fit(full, data))
+    relabelled = semlgp.fit(simple, data[::-1].assign(id=100 - data["id"]), group_label=["b", "a"])
+    assert semlgp.anova(relabelled, semlgp.fit(full, data)).notes == []
 
 
 def test_ordinal_ladder_shows_monte_carlo_error(likert):
@@ -184,16 +205,6 @@ def test_ladder_for_a_single_column(groups):
 def test_options_that_the_ladder_cannot_use(groups, options, message):
     with pytest.raises(semlgp.ModelError, match=message):
         semlgp.invariance("y ~ gp(se) + random(1)", groups, group="group", **options)
-
-
-@pytest.mark.parametrize("ordinal", [False, True])
-def test_a_biased_item_ranks_first(ordinal):
-    measurement = "a + b + c + d | -0.5*t1 + 0.5*t2" if ordinal else "a ~~ 1*a; b ~~ 1*b; c ~~ 1*c; d ~~ 1*d"
-    model = f"f =~ a + 1*b + 1*c + 1*d; f ~ gp(exp, variance=1, lengthscale=1); c ~ c(0, 0.5)*1; {measurement}"
-    data = semlgp.simulate(model, semlgp.design({"x": 25, "y": 25}, 6))
-    fit = semlgp.fit("f =~ a + b + c + d; f ~ gp(exp) | group", data, ordered=ordinal)
-    first = fit.modification_indices().iloc[0]
-    assert (first.name, first["change"]) == ("c~1", "by group") and first["epc"] == pytest.approx(0.5, abs=0.25)
 
 
 @pytest.mark.parametrize("name", ["series_fit", "likert_fit"])

@@ -14,6 +14,7 @@ from support import RESULTS, quiet_fit
 
 import semlgp
 from semlgp import DataError
+from semlgp.data.fingerprints import fingerprints
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +84,8 @@ def test_every_released_format_opens_whole(path):
     )
     assert fit.fit_measures().to_dict() == pytest.approx(expected["measures"])
     assert fit.mean_curve([1.0])["mean"].tolist() == pytest.approx(expected["mean_curve"])
-    assert fit._fitted.panel.fingerprint(fit._fitted.model.coding) == fit._fitted.facts.fingerprint
+    facts, (responses, others) = fit._fitted.facts, fingerprints(fit._fitted.panel, fit._fitted.model.coding)
+    assert facts.fingerprint == responses and facts.column_fingerprints == ({} if "_1" in path.name else others)
     assert (len(fit.trace), len(fit.bootstrap_draws), len(fit.predict(ids=[1]))) == (20, 20, 12)
 
 
@@ -105,7 +107,7 @@ def test_a_failed_save_keeps_the_old_file(series_fit, tmp_path, monkeypatch):
     [
         (lambda text: text[:-50], "not complete JSON"),
         (lambda text: text.replace('"loglik": -', '"loglik": -1'), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "newer semlgp.*Upgrade"),
+        (lambda text: text.replace('"version": ', '"version": 99'), "newer semlgp.*Upgrade"),
         (lambda text: "[]", "not a fit saved by semlgp"),
     ],
 )

@@ -69,18 +69,6 @@ class Panel:
             {name: np.append(column, other.covariates[name]) for name, column in self.covariates.items()},
         )
 
-    def fingerprint(self, coding: Coding) -> str:
-        """Equal for the same responses in any order. Single precision hides how each reader rounds the last digit."""
-        mixed = np.zeros(len(self.time), dtype=np.uint64)
-        for item in sorted(coding.items):
-            with np.errstate(over="ignore"):
-                column = self.values[:, coding.items.index(item)].astype(np.float32)
-            # fmin gives every NaN the same bits, and adding zero does so for -0.
-            mixed += (np.fmin(column, np.float32(3e38)) + np.float32(0)).view(np.uint32)
-            mixed *= np.uint64(0x9E3779B97F4A7C15)
-            mixed ^= mixed >> np.uint64(29)
-        return f"{len(mixed)}-{int(mixed.sum()):016x}"
-
 
 def offsets_of(counts: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.intp)

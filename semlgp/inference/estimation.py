@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..data.fingerprints import fingerprints
 from ..engine import stem
 from ..engine.description import Description
 from ..engine.importance import simulate_loglik
@@ -174,8 +175,10 @@ def _facts(bound: Bound, maximum: Maximum, free: np.ndarray) -> Facts:
         basis = layout.with_rates(sample.basis, sample.time, model.table.cells(free)[sample.row_group])
         root = Description(layout, sample, basis, len(groups)).root
     parts = model.columns([column.part(of_covariates=True) for column in layout.columns], panel.time, panel.covariates)
+    responses, others = fingerprints(panel, model.coding)
     return Facts(
-        fingerprint=panel.fingerprint(model.coding),
+        fingerprint=responses,
+        column_fingerprints=others,
         persons=np.bincount(sample.group),
         occasions=np.bincount(sample.group, sample.counts).astype(int),
         time_range=np.array([sample.time.min(), sample.time.max()]),

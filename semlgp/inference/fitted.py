@@ -65,7 +65,8 @@ class Model:
 class Facts:
     """What is kept of the data: counts and averages by group, and nothing of any one participant."""
 
-    fingerprint: str
+    fingerprint: str  # of the responses
+    column_fingerprints: dict[str, str]
     persons: np.ndarray
     occasions: np.ndarray
     time_range: np.ndarray

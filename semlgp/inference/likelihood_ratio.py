@@ -6,7 +6,7 @@ from scipy.special import chdtrc
 
 from ..errors import DataError, listing
 from .fitted import Fitted
-from .nesting import is_nested, variances_at_zero
+from .nesting import changed_columns, is_nested, variances_at_zero
 
 
 def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
@@ -68,15 +68,20 @@ def _doubts(name: str, restricted: Fitted, general_name: str, general: Fitted, m
             f"{name} is not nested in {general_name}, as far as their parameters show. "
             "Then the p-value does not apply: compare AIC or BIC."
         ]
-    warnings = []
-    boundary = dict.fromkeys(
-        variances_at_zero(restricted, general) + general.results.on_boundary + restricted.results.on_boundary
-    )
+    if changed := changed_columns(restricted, general):
+        return [
+            f"{name} and {general_name} were fitted with different values of {listing(changed)}. Unless you only "
+            "rescaled or centred them, the models are not nested and the p-value does not apply: compare AIC or BIC."
+        ]
+    warnings, tested = [], variances_at_zero(restricted, general)
+    boundary = list(dict.fromkeys(tested + general.results.on_boundary + restricted.results.on_boundary))
     if boundary:
+        # A gp() that is dropped takes its lengthscale along, and then no simple correction holds.
+        is_lone = df == len(tested) == len(boundary) == 1
         warnings.append(
             f"In {name} against {general_name}, {listing(boundary)} lies on the boundary, so the chi-square "
-            "distribution is "
-            "only a rough guide. For one variance alone, the true p-value is about half."
+            "distribution is only a rough guide. "
+            + ("The true p-value is about half." if is_lone else f"For the true p-value, simulate from {name}.")
         )
     if most_chisq < -0.01:
         warnings.append(

@@ -7,6 +7,7 @@ import numpy as np
 from ..engine.algebra import outside_span
 from ..engine.symmetries import all_symmetries
 from ..model.graph import Parameter
+from ..model.rows import Row
 from .fitted import Fitted
 
 
@@ -17,7 +18,15 @@ def _identity(parameter: Parameter) -> Hashable:
     if parameter.source:
         return parameter.variable.name, parameter.source.name
     name = parameter.rhs.partition(":")[0] if parameter.op == "~~" and parameter.rhs != parameter.lhs else ""
-    return parameter.variable.name, parameter.role, parameter.column or parameter.rhs, "" if "(" in name else name
+    # name= can give two different kernels one name.
+    kernels = [
+        kernel.name
+        for process in parameter.variable.processes
+        if name.startswith(f"{process.label}.")
+        for kernel in process.kernels
+    ]
+    term = parameter.column or parameter.rhs
+    return parameter.variable.name, parameter.role, term, "" if "(" in name else name, *kernels
 
 
 def is_nested(restricted: Fitted, general: Fitted) -> bool:
@@ -59,13 +68,26 @@ def is_nested(restricted: Fitted, general: Fitted) -> bool:
     return bool(np.abs(outside_span(mapped.reshape(len(mapped), -1), span.reshape(len(span), -1))).max() < 1e-7)
 
 
+def changed_columns(first: Fitted, second: Fitted) -> list[str]:
+    """Those that both fits have under one name, but with different values."""
+    ours, theirs = first.facts.column_fingerprints, second.facts.column_fingerprints
+    roles = {"id": first.model.graph.carriers, "time": first.model.graph.uses_time}
+    differing = [key.split(":", 1) for key in ours if theirs.get(key, ours[key]) != ours[key]]
+    return list(dict.fromkeys(name for role, name in differing if roles.get(role, True)))
+
+
 def variances_at_zero(restricted: Fitted, general: Fitted) -> list[str]:
     """The general model's free variances that the restricted one lacks or fixes at zero."""
-    present = {
-        _identity(p) for p, rows in restricted.model.table.rows_of.items() if all(row.value != 0 for row in rows)
-    }
-    return [
-        row.name
-        for row in general.model.table.free
-        if row.parameter.is_variance and _identity(row.parameter) not in present
-    ]
+    small, large = restricted.model, general.model
+    own = {_identity(parameter): rows for parameter, rows in small.table.rows_of.items()}
+
+    def is_zero(row: Row) -> bool:
+        return all(
+            other.value == 0
+            for other in own.get(_identity(row.parameter), [])
+            if other.group is None
+            or row.group is None
+            or small.group_labels[other.group] == large.group_labels[row.group]
+        )
+
+    return [row.name for row in large.table.free if row.parameter.is_variance and is_zero(row)]

@@ -1,31 +1,29 @@
 """Modification indices: score tests for freeing each fixed, shared or constrained parameter."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from ..engine.algebra import outside_span
-from ..engine.derivatives import along
 from ..engine.description import Schedule
 from ..engine.information import Information
-from ..engine.likelihood import Likelihood
 from ..engine.starts import Start
 from ..engine.symmetries import all_symmetries
 from ..engine.threads import single_threaded_blas
 from ..errors import warn
 from ..model.rows import Row
+from .fisher import information_batches
 from .fitted import Fitted
-from .wide import Wide, widen
 
-_COLUMNS = ["name", "lhs", "op", "rhs", "group", "change", "mi", "df", "pvalue", "epc"]
+_COLUMNS = ["name", "lhs", "op", "rhs", "group", "change", "mi", "df", "pvalue", "epc", "mi_mcse"]
 
 
 def modification_indices(fitted: Fitted) -> pd.DataFrame:
     model, table, cells = fitted.model, fitted.model.table, fitted.cells
-    likelihood = model.likelihood(fitted.data("modification_indices()"), fitted.threads)
+    panel = fitted.data("modification_indices()")
+    likelihood = model.likelihood(panel, fitted.threads)
     warn(fitted.convergence_warnings())
     if fitted.results.se in ("robust", "bootstrap"):
         warn(["These score tests take the model to be right. For a robust test, free the parameter and use wald()."])
@@ -43,19 +41,16 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
         moves = np.concatenate([fitted_moves, *(own for _, _, own in candidates)])
         likelihood.job.tolerance = 1e-9
         likelihood.evaluate(cells)
-        scores = likelihood.person_scores(moves)
-        wide = widen(fitted)
-        information = _expected(wide, cells, moves) if wide else _observed(likelihood, cells, moves)
+        score = moves.reshape(len(moves), -1) @ likelihood.gradient().ravel()
+        efficient = _Efficient(information_batches(fitted, panel, moves), score, len(kept))
     rows, first = [], len(kept)
-    tests = [_Efficient(matrix, scores.sum(axis=0), first) for matrix in (information, scores.T @ scores)]
     for row, change, own in candidates:
         part, first = slice(first, first + len(own)), first + len(own)
-        # Far from the truth the observed information can be negative. The scores' own spread then stands in.
-        mi, step = tests[0].test(part) or tests[1].test(part) or (np.nan, np.full(len(own), np.nan))
+        mi, error, step = efficient.test(part)
         moved = np.tensordot(step, own, 1)[:, model.layout.place[row.parameter]]
         epc = moved[row.group or 0] if change == "free" else moved[1] - moved[0] if len(moved) == 2 else np.nan
         group = "" if row.group is None else model.coding.groups[row.group]
-        rows.append((row.name, *row.parameter.parts, group, change, mi, len(own), chdtrc(len(own), mi), epc))
+        rows.append((row.name, *row.parameter.parts, group, change, mi, len(own), chdtrc(len(own), mi), epc, error))
     frame = pd.DataFrame(rows, columns=_COLUMNS).set_index("name")
     return frame.sort_values(["pvalue", "mi"], ascending=[True, False], kind="stable")
 
@@ -84,45 +79,19 @@ def _candidates(fitted: Fitted, sizes: np.ndarray) -> Iterator[tuple[Row, str, n
 class _Efficient:
     """Scores and information with the fitted parameters, which come first, projected out."""
 
-    def __init__(self, information: np.ndarray, score: np.ndarray, fitted: int) -> None:
-        regression = information[:, :fitted] @ Information(information[:fitted, :fitted]).inverse
-        self.score = score - regression @ score[:fitted]
-        self.information, self.scale = information - regression @ information[:fitted], np.abs(information.diagonal())
+    def __init__(self, batches: np.ndarray, score: np.ndarray, fitted: int) -> None:
+        information, self.batches = batches.mean(axis=0), batches
+        self.projection = np.eye(len(score))
+        self.projection[:, :fitted] -= information[:, :fitted] @ Information(information[:fitted, :fitted]).inverse
+        self.score, self.information = self.projection @ score, self.projection @ information
+        self.scale = information.diagonal()
 
-    def test(self, part: slice) -> tuple[float, np.ndarray] | None:
-        information = self.information[part, part]
+    def test(self, part: slice) -> tuple[float, float, np.ndarray]:
+        """The statistic, its Monte Carlo error, and the step to the larger model's maximum."""
+        information, count = self.information[part, part], len(self.batches)
         if np.linalg.eigvalsh(information)[0] <= 1e-6 * self.scale[part].max():
-            return None
+            return np.nan, np.nan, np.full(len(information), np.nan)
         step = np.linalg.solve(information, self.score[part])
-        return float(step @ self.score[part]), step
-
-
-def _observed(likelihood: Likelihood, cells: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    flat, gradient, sites = moves.reshape(len(moves), -1), likelihood.gradient().ravel(), likelihood.sites()
-    step, likelihood.job.tolerance = (1e-4 if likelihood.is_ordinal else 1e-6), 1e-8
-    rows = np.zeros((len(moves),) * 2)
-    for index, move in enumerate(moves):
-        likelihood.restore(sites)
-        if likelihood.evaluate(cells + step * move) > -np.inf:
-            rows[index] = flat @ (gradient - likelihood.gradient().ravel()) / step
-    # A covariance of a singular matrix cannot be moved, so it has no row; the fitted parameters' rows are always good.
-    return np.where((rows == 0) | (rows.T == 0), rows + rows.T, (rows + rows.T) / 2)
-
-
-def _stacked_moments(wide: Wide, stack: np.ndarray) -> np.ndarray:
-    return np.array([np.vstack(wide.implied(cells)) for cells in stack])
-
-
-def _expected(groups: list[Wide], cells: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """Fisher's information, which lavaan's modification indices use."""
-    information = np.zeros((len(moves),) * 2)
-    for wide, own, directions in zip(groups, cells, moves.swapaxes(0, 1)):
-        covariance = wide.implied(own)[1]
-        slopes = along(partial(_stacked_moments, wide), own, directions)
-        by_mean, by_covariance = slopes[:, : len(wide.values)], slopes[:, len(wide.values) :]
-        for persons, seen in wide.patterns():
-            whitener = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(seen, seen)]))
-            means = (by_mean[:, persons][:, :, seen] @ whitener.T).reshape(len(moves), -1)
-            spreads = (whitener @ by_covariance[:, seen][:, :, seen] @ whitener.T).reshape(len(moves), -1)
-            information += means @ means.T + len(persons) / 2 * spreads @ spreads.T
-    return information
+        direction = step @ self.projection[part]
+        error = np.std(self.batches @ direction @ direction) / np.sqrt(max(count - 1, 1))
+        return float(step @ self.score[part]), float(error), step

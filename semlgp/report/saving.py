@@ -20,7 +20,7 @@ from ..inference.fitted import Facts, Fitted, Model, Results
 from ..model.groups import Grouping
 from ..syntax.parser import parse_statements
 
-FORMAT, VERSION = "semlgp fit", 1
+FORMAT, VERSION = "semlgp fit", 2
 
 
 def to_json(value: Any) -> Any:
@@ -102,6 +102,8 @@ def load(path: Any) -> Fitted:
     if document.get("sha256") != _checksum(document.get("fit")):
         raise DataError(f"{damaged}: its content does not match its checksum. Restore a copy, or fit the model again.")
     try:
+        if document["version"] < 2:
+            document["fit"]["facts"]["column_fingerprints"] = {}
         return _restore(document["fit"])
     except SemlgpError:
         raise

@@ -1,0 +1,96 @@
+"""Modification indices, and the expected information behind them. test_lavaan.py holds them to lavaan."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import twin
+from scipy.special import ndtr
+from support import estimates
+
+import semlgp
+from semlgp.inference import fisher
+
+
+def assert_within_monte_carlo_error(batches, exact):
+    """Five errors, since each rests on 20 batches: a sound estimator misses by that once in 12,000 entries."""
+    errors = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
+    assert np.all(np.abs(batches.mean(axis=0) - exact) <= 5 * errors + 1e-9)
+    assert np.all(errors.diagonal() < 0.1 * exact.diagonal())
+
+
+@pytest.mark.parametrize("rows_at_once", [200_000, 500])
+def test_simulated_information_is_the_twins(rows_at_once, monkeypatch):
+    monkeypatch.setattr(fisher, "_ROWS_AT_ONCE", rows_at_once)
+    truth = "f =~ y + 1*z; f ~ gp(se, variance=1, lengthscale=0.5); y ~~ 0.3*y; z ~~ 0.3*z"
+    data = semlgp.simulate(truth, semlgp.design({"a": 14, "b": 4}, 3, missed=0.2))
+    data.loc[::3, "z"] = np.nan
+    fitted = semlgp.fit("f =~ y + z; f ~ time + (gp(se) | group)", data)._fitted
+    moves = fitted.model.table.directions
+    exact = np.zeros((len(moves),) * 2)
+    for person in zip(*(twin.persons(fitted.model, fitted.panel, fitted.cells + 1e-30j * move) for move in moves)):
+        seen = person[0][0].observe(person[0][1])[0]
+        means = np.array([own.mean[seen].imag / 1e-30 for own, _ in person])
+        joints = np.array([own.joint[np.ix_(seen, seen)] for own, _ in person])
+        inverse = np.linalg.inv(joints[0].real)
+        slopes = inverse @ joints.imag / 1e-30
+        exact += means @ inverse @ means.T + np.einsum("pij,qji->pq", slopes, slopes) / 2
+    assert_within_monte_carlo_error(fisher.information_batches(fitted, fitted.panel, moves), exact)
+
+
+def test_simulated_information_of_a_probit_regression():
+    data = semlgp.simulate("y ~ 0.3*time; y | 1*t1", semlgp.design(30, 5))
+    fit = semlgp.fit("y ~ time", data, ordered=True, estimator="ep")
+    fitted = fit._fitted
+    design = pd.DataFrame({"y~time": data["time"], "y|t1": -1.0})[list(fit.vcov())]
+    z = design @ estimates(fit)[design.columns]
+    weights = np.exp(-(z**2)) / (2 * np.pi * ndtr(z) * ndtr(-z))
+    batches = fisher.information_batches(fitted, fitted.panel, fitted.model.table.directions)
+    assert_within_monte_carlo_error(batches, (design.T * weights @ design).to_numpy())
+
+
+def test_monte_carlo_error_is_the_spread_between_seeds(series):
+    tables = pd.concat(
+        semlgp.fit("y ~ 0*time + gp(se); y ~ 1 | group", series, seed=100 * k).modification_indices() for k in range(12)
+    )
+    by_name = tables.groupby(["name", "change"])
+    assert (by_name["mi"].var() / by_name["mi_mcse"].mean() ** 2).mean() == pytest.approx(1, abs=4 * np.sqrt(2 / 55))
+
+
+@pytest.mark.parametrize(
+    ("residual", "variance", "name"), [("c(1, 3)", "1", "b~~b"), ("1", "c(1, 3)", "f~~exp.variance")]
+)
+def test_a_large_difference_is_not_overstated(residual, variance, name):
+    truth = (
+        f"f =~ a + 1*b + 1*c; f ~ gp(exp, variance={variance}, lengthscale=1); a ~~ 1*a; b ~~ {residual}*b; c ~~ 1*c"
+    )
+    data, model = (
+        semlgp.simulate(truth, semlgp.design({"x": 25, "y": 25}, 5)),
+        "f =~ a + b + c; f ~ gp(exp); f ~ 1 | group",
+    )
+    simple, full = semlgp.fit(model, data), semlgp.fit(f"{model}; {name} | group", data)
+    first = simple.modification_indices().iloc[0]
+    assert first.name == name and first["mi"] == pytest.approx(2 * (full.loglik - simple.loglik), rel=0.2)
+    assert first["epc"] == pytest.approx(estimates(full)[f"{name}@y"] - estimates(full)[f"{name}@x"], rel=0.2)
+
+
+@pytest.mark.parametrize("ordinal", [False, True])
+def test_a_biased_item_ranks_first(ordinal):
+    measurement = "a + b + c + d | -0.5*t1 + 0.5*t2" if ordinal else "a ~~ 1*a; b ~~ 1*b; c ~~ 1*c; d ~~ 1*d"
+    model = f"f =~ a + 1*b + 1*c + 1*d; f ~ gp(exp, variance=1, lengthscale=1); c ~ c(0, 0.5)*1; {measurement}"
+    data = semlgp.simulate(model, semlgp.design({"x": 25, "y": 25}, 6))
+    fit = semlgp.fit("f =~ a + b + c + d; f ~ gp(exp) | group", data, ordered=ordinal)
+    first = fit.modification_indices().iloc[0]
+    assert (first.name, first["change"]) == ("c~1", "by group") and first["epc"] == pytest.approx(0.5, abs=0.25)
+
+
+def test_same_indices_for_any_threads_and_row_order(likert):
+    one, other = (
+        semlgp.fit("f =~ y1 + y2 + y3; f ~ gp(exp) | group", data, ordered=True, estimator="ep", n_jobs=n_jobs)
+        for data, n_jobs in ((likert, 1), (likert[::-1], 2))
+    )
+    pd.testing.assert_frame_equal(one.modification_indices(), other.modification_indices(), check_exact=True)
+
+
+def test_they_say_that_they_are_not_robust(series):
+    with pytest.warns(semlgp.SemlgpWarning, match="score tests take the model to be right"):
+        semlgp.fit("y ~ 0*time + gp(se)", series, se="robust").modification_indices()
