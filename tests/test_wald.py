@@ -1,6 +1,7 @@
 """Wald tests, against formulas written out on vcov(). test_lavaan.py holds them to lavTestWald()."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import estimates, quiet_fit
@@ -105,6 +106,15 @@ def test_a_variance_of_zero_is_on_the_boundary(fit, label, name):
     with pytest.warns(SemlgpWarning, match=f"{label} == 0 lies on the boundary"):
         found = fit.wald(f"{label} == 0; k == l")
     assert found["on_logs"].iloc[0] == "k == l" and found["chisq"].iloc[0] >= estimates(fit, "z")[name] ** 2
+
+
+def test_a_vague_variance_is_sent_to_anova():
+    """A process this slow is one number for each person, so four persons give a relative error near 0.7."""
+    model = "y ~ gp(exp, variance=c(v, w), lengthscale=1000) | group; y ~~ 0.01*y"
+    data = semlgp.simulate("y ~ random(1); y ~~ 1*var(1) + 0.01*y", semlgp.design({"a": 4, "b": 4}, 1, per_day=1))
+    fit = semlgp.fit(model, pd.concat([data, data.assign(time=data["time"] + 1e-6)]))
+    with pytest.warns(SemlgpWarning, match=r"v == w has a standard error of 0\.7 times its size.*anova"):
+        fit.wald("v == w")
 
 
 def test_tests_of_a_fit_that_did_not_converge(likert):

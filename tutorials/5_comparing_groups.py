@@ -51,7 +51,7 @@ print(ladder)
 # Equal loadings are fine, but equal intercepts are not. Score tests say which item is to blame.
 
 # %%
-print(ladder.fits["intercepts"].modification_indices().head(3))
+print(ladder.fits["intercepts"].modification_indices()[["change", "mi", "pvalue", "epc"]].head(3))
 partial = semlgp.invariance(measurement, items, group="group", group_partial=["sleepless~1"])
 print(partial)
 partial.fits["kernels"].plot("mean")

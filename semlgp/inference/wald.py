@@ -1,6 +1,7 @@
 """Wald tests of equations on the parameters."""
 
 import re
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from .estimates import delta_method
 from .fitted import Fitted
 from .options import as_list
 
+# Towards zero the error of a log grows faster than the log falls. Beyond this relative error the test loses power.
+_VAGUE = 0.5
+
 
 class _Balance(NamedTuple):
     """A linear equation on positive parameters, with each term moved to the side where it is positive."""
@@ -26,6 +30,9 @@ class _Balance(NamedTuple):
 
     def sides(self, rows: np.ndarray) -> np.ndarray:
         return rows @ self.weights.T + self.constants
+
+    def logs(self, table: Table, free: np.ndarray) -> np.ndarray:
+        return np.log(self.sides(table.row_values(free)))
 
 
 def wald(fitted: Fitted, hypotheses: Any) -> pd.DataFrame:
@@ -46,8 +53,15 @@ def wald(fitted: Fitted, hypotheses: Any) -> pd.DataFrame:
                 "cannot be negative. The chi-square distribution is then only a rough guide; prefer anova()."
             )
         elif index in kept and any(row.parameter.role in (Role.PROCESS, Role.KERNEL) for row in rows):
-            gap[index], jacobian[:, index] = _log_ratio(table, balance, estimates)
+            # Estimates of a gp() are skewed, so a test of their difference would not keep its size.
+            logs, gradients, relative_errors = delta_method(fitted, partial(balance.logs, table))
+            gap[index], jacobian[:, index] = logs[0] - logs[1], gradients[:, 0] - gradients[:, 1]
             logged.append(str(statements[index]))
+            if relative_errors.max() > _VAGUE:
+                warnings.append(
+                    f"One side of {statements[index]} has a standard error of {relative_errors.max():.1f} times its "
+                    "size. A Wald test can then miss a clear difference: use anova()."
+                )
     kept = kept[_independent(gap[kept], jacobian[:, kept], fitted.results.covariance)]
     z, correlation = _standardized(gap[kept], jacobian[:, kept], fitted.results.covariance)
     chisq = float(z @ np.linalg.solve(correlation, z))
@@ -112,12 +126,6 @@ def _balances(table: Table, statements: list[Statement], estimates: np.ndarray) 
             sides = np.maximum([plane, -plane], 0.0)
             balances[index] = _Balance(sides[:, :-1] / units, sides[:, -1])
     return balances
-
-
-def _log_ratio(table: Table, balance: _Balance, estimates: np.ndarray) -> tuple[float, np.ndarray]:
-    """Its value and gradient. Estimates of a gp() are skewed, so a test of the difference would not keep its size."""
-    sides = balance.sides(estimates)
-    return np.log(sides[0] / sides[1]), ([1, -1] / sides) @ balance.weights @ table.matrix
 
 
 def _standardized(gap: np.ndarray, jacobian: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
