@@ -13,6 +13,7 @@ import numpy as np
 from ..model.graph import INTERCEPT, Column, Graph, Parameter, Process, Role, Variable
 from ..model.kernels import Kernel
 from .derivatives import along
+from .sample import Sample
 
 
 @dataclass(frozen=True)
@@ -172,6 +173,10 @@ class Layout:
             return basis
         rates = self.gather(cells[..., self.rates], self.column_rate)
         return basis * np.exp(rates * time[:, None])
+
+    def basis_of(self, sample: Sample, cells: np.ndarray) -> np.ndarray:
+        """A sample's basis at each group's rates. Without rates, the cells are not copied out to every row."""
+        return self.with_rates(sample.basis, sample.time, cells[sample.row_group]) if self.rate_count else sample.basis
 
     def group_inputs(self, cells: np.ndarray) -> np.ndarray:
         total = self.total_effects(cells)[:, self.observed]

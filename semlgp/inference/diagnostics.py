@@ -77,7 +77,7 @@ def _person_fit(fitted: Fitted, likelihood: Likelihood, left_out: np.ndarray) ->
         likelihood.seed(fitted.results.seed, Purpose.RESIDUALS, np.arange(sample.persons) + 1)
         *_, values = underlying_draws(likelihood, cells, chains=1)
     mean, variance = cell_predictions(likelihood, cells, Task.GRADIENT, with_sites=False)
-    basis = layout.with_rates(sample.basis, sample.time, cells[sample.row_group])
+    basis = layout.basis_of(sample, cells)
     expected = np.einsum("npc,nc->np", mean_coefficients(layout, cells)[:, layout.observed][sample.row_group], basis)
     distance, count, squares = (
         np.bincount(panel.person, np.nansum(part, axis=1))
@@ -132,7 +132,7 @@ def autocovariances(fitted: Fitted) -> pd.DataFrame:
     bins = np.searchsorted(np.unique(np.quantile(lags, np.linspace(0, 1, _LAG_BINS + 1)[1:-1] ** 1.5)), lags)
     replicates = [draw(fitted.model, fitted.cells, panel, fitted.results.seed + k + 1)[0] for k in range(_REPLICATES)]
     stack, frames = np.stack([panel.values, *replicates], axis=2), []
-    basis = fitted.model.layout.with_rates(sample.basis, sample.time, fitted.cells[sample.row_group])
+    basis = fitted.model.layout.basis_of(sample, fitted.cells)
     for item, name in enumerate(fitted.model.coding.items):
         seen, centred = ~np.isnan(panel.values[:, item]), stack[:, item]
         for rows in (seen & (sample.row_group == group) for group in range(len(fitted.cells))):

@@ -38,9 +38,12 @@ def delta_method(
 def undefined_values(fitted: Fitted) -> Iterator[str]:
     """A warning for each := parameter that is not a number at the estimates, or in some bootstrap refits."""
     table, results = fitted.model.table, fitted.results
+    if not table.graph.definitions:
+        return
     stack = results.free[None] if results.draws is None else np.vstack([results.free, results.draws])
-    is_undefined = ~np.isfinite(table.reported(stack))
-    for name, (at_estimates, *in_draws) in zip(table.names[len(table.rows) :], is_undefined.T[len(table.rows) :]):
+    values = table.labelled(table.row_values(stack))
+    for name in table.graph.definitions:
+        at_estimates, *in_draws = ~np.isfinite(np.broadcast_to(values[name], len(stack)))
         if at_estimates or any(in_draws):
             where = "at the estimates" if at_estimates else f"in {sum(in_draws)} of {len(in_draws)} bootstrap refits"
             yield (

@@ -15,7 +15,7 @@ from .estimates import undefined_values
 from .fitted import Facts, Fitted, Results
 from .leverage import check_coefficients, check_group_sizes
 from .moments import occasion_covariance
-from .options import Options, thread_count
+from .options import SE_BY_PERSONS, Options, thread_count
 from .progress import progress_bar
 from .saturated import fit_indices
 
@@ -32,7 +32,7 @@ _SIMPLIFY = (
 def estimate(bound: Bound, options: Options) -> Fitted:
     model, threads = bound.model, thread_count(options.n_jobs)
     estimator = _choose_estimator(bound, options)
-    by_persons = options.se in ("robust", "bootstrap")
+    by_persons = options.se in SE_BY_PERSONS
     warnings = bound.warnings + (check_group_sizes(bound.panel, options.se) if by_persons else [])
     # Trial points may overflow. They are then simply rejected.
     with single_threaded_blas(), np.errstate(all="ignore"):
@@ -172,8 +172,7 @@ def _facts(bound: Bound, maximum: Maximum, free: np.ndarray) -> Facts:
     rows = [sample.row_group == group for group in groups] if len(groups) > 1 else [slice(None)]
     root = start.description.root
     if layout.rate_count:
-        basis = layout.with_rates(sample.basis, sample.time, model.table.cells(free)[sample.row_group])
-        root = Description(layout, sample, basis, len(groups)).root
+        root = Description(layout, sample, layout.basis_of(sample, model.table.cells(free)), len(groups)).root
     parts = model.columns([column.part(of_covariates=True) for column in layout.columns], panel.time, panel.covariates)
     responses, others = fingerprints(panel, model.coding)
     return Facts(

@@ -41,14 +41,12 @@ def check_coefficients(fitted: Fitted, sample: Sample) -> list[str]:
 def effective_persons(fitted: Fitted, sample: Sample) -> Iterator[tuple[str, float]]:
     """For each coefficient of a mean or of a kernel's covariate, how many persons carry it."""
     table, layout = fitted.model.table, fitted.model.layout
-    basis, persons = sample.basis, np.arange(sample.persons)
-    if layout.rate_count:
-        basis = layout.with_rates(basis, sample.time, fitted.cells[sample.row_group])
+    basis, persons = layout.basis_of(sample, fitted.cells), np.arange(sample.persons)
+    person, row_group = np.repeat(persons, sample.counts), sample.row_group
     for variable in layout.variables:
         if slopes := [p for p in variable.coefficients.values() if p.role is Role.COEFFICIENT]:
             columns = basis[:, [0, *(layout.column_of[slope] for slope in slopes)]]
-            person = np.repeat(persons, sample.counts)
-            yield from _in_regression(table, variable.intercept, slopes, columns, person, sample.row_group)
+            yield from _in_regression(table, variable.intercept, slopes, columns, person, row_group)
     covariates = dict(zip(layout.links, sample.kernel_covariates.T))
     for parameter in table.graph.parameters:
         if parameter.links:

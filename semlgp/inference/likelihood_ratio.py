@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 from ..errors import DataError, listing
 from .fitted import Fitted
 from .nesting import changed_columns, is_nested, variances_at_zero
+from .options import SE_BY_PERSONS
 
 
 def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
@@ -21,7 +22,7 @@ def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFr
         warnings.append(
             'EP log-likelihoods are approximate, and can be off by many units. To publish a test, use estimator="stem".'
         )
-    if any(fit.results.se in ("robust", "bootstrap") for fit in fits.values()):
+    if any(fit.results.se in SE_BY_PERSONS for fit in fits.values()):
         warnings.append("These likelihood-ratio tests take the model to be right. For a robust test, use wald().")
     rows = {}
     for name, fit in fits.items():

@@ -9,6 +9,9 @@ from ..data.values import label_of
 from ..engine.threads import available_threads
 from ..errors import ModelError, check_choice, check_count
 
+# The standard errors that rest on the spread between persons, and not on the model.
+SE_BY_PERSONS = ("robust", "bootstrap")
+
 
 def as_list(value: Any) -> list[Any]:
     """One name counts as a list of one."""

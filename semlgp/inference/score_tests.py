@@ -16,6 +16,7 @@ from ..errors import warn
 from ..model.rows import Row
 from .fisher import information_batches
 from .fitted import Fitted
+from .options import SE_BY_PERSONS
 
 _COLUMNS = ["name", "lhs", "op", "rhs", "group", "change", "mi", "df", "pvalue", "epc", "mi_mcse"]
 
@@ -25,7 +26,7 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
     panel = fitted.data("modification_indices()")
     likelihood = model.likelihood(panel, fitted.threads)
     warn(fitted.convergence_warnings())
-    if fitted.results.se in ("robust", "bootstrap"):
+    if fitted.results.se in SE_BY_PERSONS:
         warn(["These score tests take the model to be right. For a robust test, free the parameter and use wald()."])
     with single_threaded_blas():
         schedule = Schedule(likelihood.sample)
