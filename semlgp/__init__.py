@@ -3,7 +3,7 @@
 Only the names below are public. The subpackages are internal and may change.
 """
 
-from .api import anova, fit, invariance, load, parse, simulate
+from .api import anova, cross_validate, fit, invariance, load, parse, simulate
 from .data.readers import read_data
 from .errors import DataError, ModelError, ModelSyntaxError, SemlgpError, SemlgpWarning
 from .inference.schedules import design, example_data
@@ -21,6 +21,7 @@ __all__ = [
     "SemlgpError",
     "SemlgpWarning",
     "anova",
+    "cross_validate",
     "design",
     "example_data",
     "fit",

@@ -1,17 +1,17 @@
 """The functions that users start from."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from .errors import ModelError, suggestion, warn
-from .inference import simulation
+from .errors import ModelError, listing, warn
+from .inference import cross_validation, simulation
 from .inference.binding import bind
 from .inference.estimation import estimate
 from .inference.ladder import climb_ladder
 from .inference.likelihood_ratio import compare
-from .inference.options import Options
+from .inference.options import Options, options_of
 from .model.builder import build_graph
 from .parsed import ModelGraph
 from .report import saving
@@ -44,7 +44,7 @@ def fit(
     group_label: Iterable[Any] | None = None,
     std_lv: bool = False,
     estimator: str = "auto",
-    se: str = "standard",
+    se: str = "auto",
     bootstrap: int = 1000,
     burn_in: int | None = None,
     iterations: int | None = None,
@@ -63,7 +63,8 @@ def fit(
     ordered: the ordinal items, or True for all. Ordered categoricals count by themselves.
     group, group_equal, group_partial, group_label, std_lv: as in lavaan.
     estimator: "ml" for continuous items; "stem" or the quicker, approximate "ep" if any is ordinal.
-    se: "standard", "robust", "bootstrap" (with `bootstrap` resamples of persons) or "none".
+    se: "auto" is "jackknife" for a model with gp() and 10 persons in each group, or else "standard", which takes
+        persons to be alike. There are also "robust", "bootstrap" (with `bootstrap` resamples of persons) and "none".
     burn_in, iterations: StEM's chain; by default chosen from the chain itself.
     time_unit, time_origin, dayfirst, timezone: how timestamps become numbers. Numeric time is used as it stands.
     missing_values: codes that mean missing, such as [-99].
@@ -101,13 +102,41 @@ def load(path: str | os.PathLike[str]) -> Fit:
     return Fit(saving.load(path))
 
 
-def anova(*fits: Fit) -> Comparison:
-    """Likelihood-ratio tests, AIC and BIC. From the most general fit down, each against the one above."""
-    if len(fits) < 2 or not all(isinstance(one, Fit) for one in fits):
-        raise ModelError("anova() compares two or more fits, as in anova(simple, full).")
-    ranked = sorted(enumerate(fits, 1), key=lambda entry: -len(entry[1]._fitted.results.free))
-    named = {f"fit {position}": one for position, one in ranked}
-    return _comparison(named, dict(zip(list(named)[1:], named)), [])
+def anova(*fits: Fit | Mapping[str, Fit], **named: Fit) -> Comparison:
+    """Likelihood-ratio tests, AIC and BIC. From the most general fit down, each against the one above.
+
+    Name the rows with keywords, `anova(smooth=a, rough=b)`, or with a dict. A test is scaled if the larger fit's
+    standard errors are by persons.
+    """
+    entries: list[tuple[str, Any]] = []
+    for position, one in enumerate(fits, 1):
+        entries += [(str(k), v) for k, v in one.items()] if isinstance(one, Mapping) else [(f"fit {position}", one)]
+    entries += named.items()
+    if len(entries) < 2 or not all(isinstance(one, Fit) for _, one in entries):
+        raise ModelError("anova() compares two or more fits, as in anova(simple, full) or anova(smooth=a, rough=b).")
+    ranked = dict(sorted(entries, key=lambda entry: -len(entry[1]._fitted.results.free)))
+    if len(ranked) < len(entries):
+        raise ModelError(f"Each fit needs a name of its own, and these are {listing(name for name, _ in entries)}.")
+    return _comparison(ranked, dict(zip(list(ranked)[1:], ranked)), [])
+
+
+def cross_validate(models: Mapping[str, str | ModelGraph], data: Any, folds: int = 10, **options: Any) -> Comparison:
+    """Compare models, nested or not, by how well each predicts persons whom it was not fitted to.
+
+    The table has each model's held-out log-likelihood per occasion, and its difference from the best with a standard
+    error over persons. Other options are those of `fit()`, and `seed` also deals the persons into folds.
+    """
+    if not isinstance(models, Mapping) or not models or len({*map(str, models)}) < len(models):
+        raise ModelError(
+            'cross_validate() takes a dict of models by name, such as {"smooth": "y ~ gp(se)", "rough": "y ~ gp(exp)"}.'
+        )
+    checked = options_of("cross_validate", options, without=("se", "bootstrap"))
+    texts = {str(name): _text(model) for name, model in models.items()}
+    frame, notes = cross_validation.cross_validate(texts, data, folds, checked)
+    table = Comparison(frame)
+    table.notes, table.digits = notes, 5
+    warn(notes)
+    return table
 
 
 def invariance(model: str | ModelGraph, data: Any, group: str | None = None, **options: Any) -> Comparison:
@@ -116,10 +145,7 @@ def invariance(model: str | ModelGraph, data: Any, group: str | None = None, **o
     The steps are configural, loadings, intercepts or thresholds, residuals, kernels and means, less those that
     would change nothing. Other options are those of `fit()`.
     """
-    known = [field.name for field in fields(Options)]
-    for name in options.keys() - known:
-        raise ModelError(f"invariance() has no option {name}. {suggestion(name, known)}")
-    fitted, against = climb_ladder(_text(model), data, Options(group=group, **options))
+    fitted, against = climb_ladder(_text(model), data, options_of("invariance", options | {"group": group}))
     steps: dict[str, list[str]] = {}
     for step, one in fitted.items():
         for message in one.results.warnings:

@@ -40,6 +40,13 @@ def free_names(model, data, **options):
     return {row.name for row in bound(model, data, **options).model.table.rows if row.value is None}
 
 
+def unlike_persons(persons, days=8, seed=0, **design):
+    """One item of persons who differ in variance as much as real ones do. Any groups are alike."""
+    truth = "y ~ gp(exp, variance=1, lengthscale=1); y ~~ 0.3*y"
+    data = semlgp.simulate(truth, semlgp.design(persons, days, seed=seed, **design), seed)
+    return data.assign(y=data["y"] * np.random.default_rng(seed).lognormal(0, 0.4, data["id"].max() + 1)[data["id"]])
+
+
 def awkward_data(random, counts=(1, 2, 9, 23), missing=0.25):
     """Noise on a schedule with tied times, long gaps, missing cells and covariates."""
     frames = []

@@ -119,8 +119,8 @@ def test_no_standard_errors(series):
 
 
 def test_three_tests_of_one_hypothesis_agree(groups):
-    full = semlgp.fit("y ~ gp(se, variance=c(a, b)); y ~ c(m, n)*1 | group", groups)
-    simple = semlgp.fit("y ~ gp(se); y ~ c(m, n)*1 | group", groups)
+    full = semlgp.fit("y ~ gp(se, variance=c(a, b)); y ~ c(m, n)*1 | group", groups, se="standard")
+    simple = semlgp.fit("y ~ gp(se); y ~ c(m, n)*1 | group", groups, se="standard")
     row = semlgp.anova(simple, full).loc["fit 1"]
     assert row["chisq_diff"] == pytest.approx(2 * (full.loglik - simple.loglik))
     assert row["pvalue"] == pytest.approx(stats.chi2.sf(row["chisq_diff"], 1))

@@ -112,7 +112,7 @@ def test_bands_cover_the_true_curve():
 
 
 def test_mean_curve_and_its_interval(series):
-    fit = semlgp.fit("y ~ time + gp(se) | group", series)
+    fit = semlgp.fit("y ~ time + gp(se) | group", series, se="standard")
     row = fit.mean_curve([2.0]).set_index("group").loc["b"]
     names, weights = ["y~1@b", "y~time@b"], np.array([1, 2.0])
     assert row["mean"] == pytest.approx(estimates(fit)[names] @ weights)

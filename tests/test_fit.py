@@ -58,7 +58,7 @@ def test_what_depends_on_a_variance_at_zero_has_no_standard_error(series):
 
 
 def test_standard_errors_are_the_twins_observed_information(series):
-    fit = semlgp.fit("y ~ time + gp(se) | group", series[series["time"] < 4])
+    fit = semlgp.fit("y ~ time + gp(se) | group", series[series["time"] < 4], se="standard")
     fitted, free = fit._fitted, fit._fitted.results.free
     table = fitted.model.table
 
@@ -188,8 +188,8 @@ def test_constraints_and_definitions(series):
     assert estimates(free, "se")["twice"] == pytest.approx(np.sqrt(slope @ free.vcov().loc[names, names] @ slope))
 
 
-def test_intervals_of_positive_parameters_are_on_the_log_scale(series_fit):
-    row = series_fit.parameter_estimates(level=0.9).loc["y~~se.variance"]
+def test_intervals_of_positive_parameters_are_on_the_log_scale(series):
+    row = semlgp.fit("y ~ gp(se)", series, se="standard").parameter_estimates(level=0.9).loc["y~~se.variance"]
     assert [row.ci_lower, row.ci_upper] == pytest.approx(
         row.est * np.exp(np.array([-1, 1]) * 1.6448536 * row.se / row.est)
     )
@@ -333,5 +333,5 @@ def test_no_option_is_ignored(series, options, message):
 )
 def test_real_data(name):
     case = json.loads((SHARED / "reference.json").read_text())[name]
-    fit = semlgp.fit(case["model"], SHARED / "data" / case["data"], **case["options"])
+    fit = semlgp.fit(case["model"], SHARED / "data" / case["data"], se="none", **case["options"])
     assert fit.loglik == pytest.approx(case["loglik"], abs=0.1 if "ordered" in case["options"] else 0.005)

@@ -94,7 +94,7 @@ def mixed():
 
 def test_mixed_model_against_numerical_integration(mixed):
     data, loglik = mixed
-    fit = semlgp.fit("f =~ c + b + o; f ~ time + gp(exp)", data, ordered=["b", "o"])
+    fit = semlgp.fit("f =~ c + b + o; f ~ time + gp(exp)", data, ordered=["b", "o"], se="standard")
     table = fit.parameter_estimates().query("free")
     assert abs(fit.loglik - loglik(table["est"])) < 4 * fit.fit_measures()["logl_mcse"]
     root = np.linalg.cholesky(fit.vcov())

@@ -93,7 +93,7 @@ def test_fourier_is_least_squares_on_sines_and_cosines(series):
     angles = 2 * np.pi * data["time"].to_numpy() / 1.7
     waves = {f"y~{wave.__name__}{h}": wave(h * angles) for h in (1, 2) for wave in (np.sin, np.cos)}
     expected = np.linalg.lstsq(np.column_stack([np.ones(len(data)), *waves.values()]), data["y"])[0]
-    found = estimates(semlgp.fit("y ~ fourier(2, period=1.7)", data))
+    found = estimates(semlgp.fit("y ~ fourier(2, period=1.7)", data, se="none"))
     np.testing.assert_allclose(found[["y~1", *waves]], expected, atol=1e-6)
 
 

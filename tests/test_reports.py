@@ -34,7 +34,7 @@ def test_summary_has_lavaans_sections_by_group(likert):
     loading = fit.parameter_estimates().loc["f=~y2"]
     assert len(re.findall(rf"y2 \(shared\) +{loading.est:.3f} +{loading.se:.3f} +{loading.z:.3f}", text)) == 2
     assert all(f"{fit.fit_measures()[name]:.3f}" in text for name in ("logl", "aic", "bic"))
-    columns = "lhs op rhs group label free est se z pvalue ci_lower ci_upper"
+    columns = "lhs op rhs group label free est se z pvalue ci_lower ci_upper df"
     assert list(fit.parameter_estimates()) == columns.split()
 
 

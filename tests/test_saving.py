@@ -1,6 +1,7 @@
 """Saved fits, and pickles."""
 
 import contextlib
+import copy
 import json
 import os
 import pickle
@@ -15,6 +16,9 @@ from support import RESULTS, quiet_fit
 import semlgp
 from semlgp import DataError
 from semlgp.data.fingerprints import fingerprints
+from semlgp.inference.fitted import Model
+from semlgp.report.saving import _checksum
+from semlgp.syntax.parser import parse_statements
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +90,37 @@ def test_every_released_format_opens_whole(path):
     assert fit.mean_curve([1.0])["mean"].tolist() == pytest.approx(expected["mean_curve"])
     facts, (responses, others) = fit._fitted.facts, fingerprints(fit._fitted.panel, fit._fitted.model.coding)
     assert facts.fingerprint == responses and facts.column_fingerprints == ({} if "_1" in path.name else others)
-    assert (len(fit.trace), len(fit.bootstrap_draws), len(fit.predict(ids=[1]))) == (20, 20, 12)
+    assert (len(fit.trace), len(fit.predict(ids=[1]))) == (20, 12)
+    assert "df" in table if "_3" in path.name else len(fit.bootstrap_draws) == 20
+
+
+def test_a_test_against_an_old_fit_says_that_it_is_not_scaled():
+    old = semlgp.load(RESULTS / "fit_format_2.json")
+    smaller = copy.deepcopy(old)
+    model = smaller._fitted.model
+    text = f"{model.graph}; f ~ 0*spline1"
+    smaller._fitted.model = Model(parse_statements(text), model.coding, model.table.grouping, False, model.states)
+    kept = [row.name != "f~spline1" for row in model.table.free]
+    smaller._fitted.results.free = old._fitted.results.free[kept]
+    with pytest.warns(semlgp.SemlgpWarning, match="saved by an earlier semlgp, so the test of fit 1 is not scaled"):
+        assert np.isnan(semlgp.anova(smaller, old).loc["fit 1", "scale"])
+
+
+@pytest.mark.parametrize("include_data", [True, False])
+def test_an_old_fit_with_a_kernel_covariate(series, tmp_path, include_data):
+    fit = semlgp.fit("y ~ gp(se, variance ~ age)", series.assign(age=series["id"] + 20), se="standard")
+    fit.save(tmp_path / "fit.json", include_data)
+    document = json.loads((tmp_path / "fit.json").read_text())
+    content = document["fit"]
+    del content["facts"]["process_means"]
+    for key in ("model_covariance", "concentration", "group_shares"):
+        del content["results"][key]
+    (tmp_path / "fit.json").write_text(json.dumps(document | {"version": 2, "sha256": _checksum(content)}))
+    old, warns = semlgp.load(tmp_path / "fit.json"), pytest.warns(semlgp.SemlgpWarning, match="at the mean covariates")
+    with contextlib.nullcontext() if include_data else warns:
+        table = old.parameter_estimates(standardized=True)
+    assert table.loc[["y~~y", "y~~se.variance"], "std_all"].sum() == pytest.approx(1)
+    assert table.equals(fit.parameter_estimates(standardized=True)) == include_data
 
 
 def test_a_failed_save_keeps_the_old_file(series_fit, tmp_path, monkeypatch):

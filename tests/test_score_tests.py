@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
+from scipy import stats
 from scipy.special import ndtr
-from support import estimates
+from support import estimates, quiet_fit, unlike_persons
 
 import semlgp
 from semlgp.inference import fisher
@@ -24,7 +25,7 @@ def test_simulated_information_is_the_twins(rows_at_once, monkeypatch):
     truth = "f =~ y + 1*z; f ~ gp(se, variance=1, lengthscale=0.5); y ~~ 0.3*y; z ~~ 0.3*z"
     data = semlgp.simulate(truth, semlgp.design({"a": 14, "b": 4}, 3, missed=0.2))
     data.loc[::3, "z"] = np.nan
-    fitted = semlgp.fit("f =~ y + z; f ~ time + (gp(se) | group)", data)._fitted
+    fitted = semlgp.fit("f =~ y + z; f ~ time + (gp(se) | group)", data, se="none")._fitted
     moves = fitted.model.table.directions
     exact = np.zeros((len(moves),) * 2)
     for person in zip(*(twin.persons(fitted.model, fitted.panel, fitted.cells + 1e-30j * move) for move in moves)):
@@ -69,7 +70,7 @@ def test_a_large_difference_is_not_overstated(residual, variance, name):
     )
     simple, full = semlgp.fit(model, data), semlgp.fit(f"{model}; {name} | group", data)
     first = simple.modification_indices().iloc[0]
-    assert first.name == name and first["mi"] == pytest.approx(2 * (full.loglik - simple.loglik), rel=0.2)
+    assert first.name == name and first["unscaled"] == pytest.approx(2 * (full.loglik - simple.loglik), rel=0.2)
     assert first["epc"] == pytest.approx(estimates(full)[f"{name}@y"] - estimates(full)[f"{name}@x"], rel=0.2)
 
 
@@ -91,6 +92,19 @@ def test_same_indices_for_any_threads_and_row_order(likert):
     pd.testing.assert_frame_equal(one.modification_indices(), other.modification_indices(), check_exact=True)
 
 
-def test_they_say_that_they_are_not_robust(series):
-    with pytest.warns(semlgp.SemlgpWarning, match="score tests take the model to be right"):
-        semlgp.fit("y ~ 0*time + gp(se)", series, se="robust").modification_indices()
+@pytest.mark.parametrize("se", ["jackknife", "robust"])
+def test_by_persons_it_is_a_t_test_of_their_efficient_scores(se):
+    """On a shared schedule, a difference in level is a two-sample test of the persons' weighted means."""
+    data = unlike_persons({"a": 20, "b": 30}, days=3, schedule="fixed")
+    model = "y ~ gp(exp, variance=1, lengthscale=1); y ~~ 0.3*y"
+    found, plain = (
+        quiet_fit(model, data, group="group", group_equal="all", se=kind).modification_indices().loc["y~1"]
+        for kind in (se, "standard")
+    )
+    times = data["time"][:12].to_numpy()
+    weights = np.linalg.solve(np.exp(-np.abs(times - times[:, None])) + 0.3 * np.eye(12), np.ones(12))
+    means = data["y"].to_numpy().reshape(50, 12) @ weights
+    t = stats.ttest_1samp((means - means.mean()) * np.repeat([-0.6, 0.4], [20, 30]), 0)
+    assert found["mi"] == pytest.approx(t.statistic**2, rel=1e-5)
+    assert found["pvalue"] == pytest.approx(t.pvalue if se == "jackknife" else stats.chi2.sf(found["mi"], 1), rel=1e-5)
+    assert [found["unscaled"], found["mi"] * found["scale"]] == pytest.approx([plain["mi"]] * 2)

@@ -48,11 +48,17 @@ def by_hand(fit, gaps):
         ),
     ],
 )
-def test_statistic(fit, hypothesis, gaps, on_logs):
+@pytest.mark.parametrize("se", ["standard", "jackknife"])
+def test_statistic(series, se, hypothesis, gaps, on_logs):
+    fit = semlgp.fit(MODEL, series, se=se)
     found, df = fit.wald(hypothesis).loc[hypothesis], hypothesis.count("==")
     assert found["chisq"] == pytest.approx(by_hand(fit, gaps), rel=1e-6)
     assert (found["df"], found["on_logs"]) == (df, on_logs)
-    assert found["pvalue"] == pytest.approx(stats.chi2.sf(found["chisq"], df))
+    if se == "standard":
+        assert found["pvalue"] == pytest.approx(stats.chi2.sf(found["chisq"], df))
+    else:
+        assert found["F"] == pytest.approx(found["chisq"] * found["df2"] / df / (found["df2"] + df - 1))
+        assert found["pvalue"] == pytest.approx(stats.f.sf(found["F"], df, found["df2"])) and found["df2"] < 26
 
 
 @pytest.mark.parametrize(
@@ -112,7 +118,7 @@ def test_a_vague_variance_is_sent_to_anova():
     """A process this slow is one number for each person, so four persons give a relative error near 0.7."""
     model = "y ~ gp(exp, variance=c(v, w), lengthscale=1000) | group; y ~~ 0.01*y"
     data = semlgp.simulate("y ~ random(1); y ~~ 1*var(1) + 0.01*y", semlgp.design({"a": 4, "b": 4}, 1, per_day=1))
-    fit = semlgp.fit(model, pd.concat([data, data.assign(time=data["time"] + 1e-6)]))
+    fit = semlgp.fit(model, pd.concat([data, data.assign(time=data["time"] + 1e-6)]), se="standard")
     with pytest.warns(SemlgpWarning, match=r"v == w has a standard error of 0\.7 times its size.*anova"):
         fit.wald("v == w")
 

@@ -30,6 +30,9 @@ print(fit.summary())
 # - `se.lengthscale`, about a quarter of a day, is how long a mood lasts.
 # - The **variance** of `.negative_affect`, about 0.09, is the noise in one rating.
 #
+# The standard errors show how far each estimate moves when one patient is left out, so their degrees of freedom count
+# patients and not ratings.
+#
 # The lengthscale is easier to grasp as a correlation between two moments.
 
 # %%

@@ -19,17 +19,18 @@ wide = fertility.load_pandas().data
 years = [str(year) for year in range(1960, 2011, 2)]
 data = wide.melt(id_vars="Country Name", value_vars=years, var_name="year", value_name="births")
 data["decades"] = (data["year"].astype(int) - 1960) / 10
-columns = {"id": "Country Name", "time": "decades"}
+options = {"id": "Country Name", "time": "decades", "se": "jackknife"}
 
 # %% [markdown]
 # A latent growth model gives each country its own intercept and slope. In lavaan that takes two factors with 26 fixed
 # loadings each; here it is `random(1 + time)`. The quadratic model adds one term. The third model lets each country
-# wander smoothly around the common trend instead.
+# wander smoothly around the common trend instead. Countries differ in more ways than any of these models says, so we
+# ask for standard errors that allow for that. With `gp()` they are the default.
 
 # %%
-linear = semlgp.fit("births ~ poly(2) + random(1 + time)", data, **columns)
-quadratic = semlgp.fit("births ~ poly(2) + random(poly(2))", data, **columns)
-process = semlgp.fit("births ~ poly(2) + gp(matern52) + random(1)", data, **columns)
+linear = semlgp.fit("births ~ poly(2) + random(1 + time)", data, **options)
+quadratic = semlgp.fit("births ~ poly(2) + random(poly(2))", data, **options)
+process = semlgp.fit("births ~ poly(2) + gp(matern52) + random(1)", data, **options)
 for name, fit in {"linear": linear, "quadratic": quadratic, "process": process}.items():
     residual = fit.parameter_estimates().loc["births~~births", "est"]
     print(f"{name:10} BIC {fit.fit_measures()['bic']:8.0f}   residual sd {residual**0.5:.3f}")

@@ -33,8 +33,12 @@ for kernel, fit in fits.items():
 # The true kernel has the lowest BIC. But BIC only ranks models; the residual plot shows whether one is good enough.
 # Points outside the band are lags at which the data covary more, or less, than the model says. `gp(se)` alone
 # misses the long lags, because it has nothing that lasts.
+#
+# BIC also takes persons to be alike, so on real data it makes small differences look large. Cross-validation predicts
+# persons whom the model has not seen, and gives each difference a standard error.
 
 # %%
+print(semlgp.cross_validate({kernel: f"{mean} + {kernel}" for kernel in kernels[2:]}, data, folds=5))
 fits["gp(se)"].plot("residuals")
 fits["gp(exp) + random(1)"].plot("residuals")
 
@@ -44,12 +48,12 @@ fits["gp(exp) + random(1)"].plot("residuals")
 # %%
 daily = semlgp.fit("tired ~ fourier(1, period=1) + gp(exp) + random(1)", data)
 flat = semlgp.fit("tired ~ gp(exp) + random(1)", data)
-print(semlgp.anova(fits["gp(exp) + random(1)"], daily, flat))
+print(semlgp.anova(generous=fits["gp(exp) + random(1)"], daily=daily, flat=flat))
 daily.plot("mean")
 plt.show()
 
 # %% [markdown]
-# Dropping the trend and the second harmonic (`fit 2`) costs little. Dropping the daily rhythm (`fit 3`) costs a great
+# Dropping the trend and the second harmonic (`daily`) costs little. Dropping the daily rhythm (`flat`) costs a great
 # deal.
 #
 # ## Exercise

@@ -10,6 +10,7 @@
 
 # %%
 import matplotlib.pyplot as plt
+import numpy as np
 
 import semlgp
 
@@ -29,6 +30,28 @@ fit.plot("kernel")
 # %% [markdown]
 # As in the paper, only the variance differs clearly: it is about twice as large with BPD. An interval that includes
 # zero does not show that there is no difference. The truth behind these data has small ones in level and duration too.
+#
+# ## When can a test be believed?
+#
+# Those simulated patients all have their group's variance. Real ones differ widely. Below, the MDD patients get
+# variances of their own and are split at random, so the two halves differ only by chance.
+
+# %%
+random = np.random.default_rng(0)
+unlike = data.query("group == 'MDD'").copy()
+person = unlike["id"].factorize()[0]
+unlike["negative_affect"] = (unlike["negative_affect"] - 1.55) * random.lognormal(0, 0.4, 38)[person]
+same, found = semlgp.fit("negative_affect ~ gp(se)", unlike), []
+for _ in range(20):
+    unlike["half"] = (random.permutation(38) % 2)[person]
+    test = semlgp.anova(same, semlgp.fit("negative_affect ~ (gp(se) | half)", unlike)).iloc[1]
+    found.append([test["unscaled"] > 5.99, test["pvalue"] < 0.05])
+print("Significant in 20 splits, by the plain chi-square and by the default test:", np.sum(found, axis=0))
+
+# %% [markdown]
+# The plain chi-square test, which `se="standard"` gives, keeps its 5% only if persons are as alike as the model says.
+# Here it finds a difference in most splits. The default test divides it by a `scale` that comes from the spread between
+# persons. That needs 10 persons or more in each group.
 #
 # ## Are the items measuring the same thing?
 #

@@ -41,6 +41,8 @@ plt.show()
 
 # %% [markdown]
 # Power passes 80% somewhere between 40 and 80 people in each group. The bars show how rough fifty studies are.
+# These simulated persons are all alike. Real ones differ in variance and lengthscale, and the test allows for that, so
+# a real study needs more people than this.
 #
 # ## Exercise
 #

@@ -14,9 +14,13 @@ _BATCH, _MOST_AVERAGE_PAIRS = 25, 400
 
 @dataclass(frozen=True)
 class Simulated:
-    loglik: float
+    by_person: np.ndarray
     error: float
     least_effective_draws: float
+
+    @property
+    def loglik(self) -> float:
+        return float(self.by_person.sum())
 
 
 def simulate_loglik(likelihood: Likelihood, cells: np.ndarray, seed: int) -> Simulated:
@@ -46,4 +50,4 @@ def simulate_loglik(likelihood: Likelihood, cells: np.ndarray, seed: int) -> Sim
     likelihood.weigh(np.ones(persons))
     # The log of a mean is too low by half its variance.
     loglik = reference + np.log(sums / counts) + variances / 2
-    return Simulated(float(loglik.sum()), float(np.sqrt(variances.sum())), float((sums**2 / squares).min()))
+    return Simulated(loglik, float(np.sqrt(variances.sum())), float((sums**2 / squares).min()))

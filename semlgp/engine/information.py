@@ -19,6 +19,8 @@ class Information:
         self.least = float(values.min(initial=np.inf))
         informed = values > _SINGULAR
         spread = vectors[:, informed] * kept[:, None]
+        # Its columns turn the matrix into the identity.
+        self.whitener = spread / np.sqrt(values[informed])
         self.inverse = (spread / values[informed]) @ spread.T
         # As rows of unit length in the scaled coordinates, the most negative first.
         self.uninformed = vectors[:, ~informed].T

@@ -26,6 +26,7 @@ class Term:
     owner: int
     linked: bool
     kernels: tuple[Kernel, ...]
+    amplitude: int  # the place of its variance or covariance among the cells
 
 
 class Layout:
@@ -123,9 +124,8 @@ class Layout:
 
         def add(later: Process, earlier: Process, amplitude: Parameter) -> None:
             ends = carrier[later.variance.variable], carrier[earlier.variance.variable]
-            self.terms.append(
-                Term(*ends, len(sources), processes.index(later), later.variance in linked, later.kernels)
-            )
+            owner, is_linked = processes.index(later), later.variance in linked
+            self.terms.append(Term(*ends, len(sources), owner, is_linked, later.kernels, self.place[amplitude]))
             sources.extend([amplitude, *later.parameters])
 
         for process in processes:

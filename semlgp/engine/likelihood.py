@@ -141,6 +141,12 @@ class Likelihood:
         scores = np.empty((len(persons), len(directions)))
         for group in range(self.groups):
             members, cells = np.flatnonzero(sample.group[persons] == group), self.cells[[group]]
+            if len(members) > layout.width and not self._kernels_by_person:
+                # The map is linear and the same for all, so it is cheaper to pull back its axes than the persons.
+                axes = np.eye(layout.width)
+                pulled = layout.pull_group(cells, axes) + layout.pull_kernels(cells, np.empty((1, 0)), axes)
+                scores[members] = self.scores[persons[members]] @ (pulled @ directions[:, group].T)
+                continue
             for start in range(0, len(members), 1000):
                 chunk = members[start : start + 1000]
                 slopes, covariates = self.scores[persons[chunk]], sample.kernel_covariates[persons[chunk]]

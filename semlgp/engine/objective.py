@@ -8,6 +8,9 @@ from .algebra import positive_definite
 from .likelihood import Likelihood
 from .space import Space
 
+# The persons' own information matrices are kept only up to this many numbers in all.
+PERSON_ENTRIES = 20_000_000
+
 
 @dataclass(frozen=True)
 class Point:
@@ -15,6 +18,14 @@ class Point:
     value: float  # -inf where the parameters are impossible
     gradient: np.ndarray
     logliks: np.ndarray  # of each person
+
+
+@dataclass(frozen=True)
+class PersonInformation:
+    """Each person's share of the gradient and of the observed information."""
+
+    scores: np.ndarray  # persons x coordinates
+    matrices: np.ndarray  # persons x coordinates x coordinates, symmetric only up to the error of differencing
 
 
 class Objective:
@@ -25,6 +36,8 @@ class Objective:
         directions = space.table.directions
         self._directions = directions.reshape(len(directions), directions.shape[1] * directions.shape[2])
         self._latest: Point | None = None
+        # From the latest information(), of the persons who have a weight, if they are real and not too many.
+        self.by_person: PersonInformation | None = None
 
     def __call__(self, x: np.ndarray, tolerance: float = 1e-7) -> Point:
         """`tolerance` is how closely EP's sites must settle."""
@@ -66,21 +79,29 @@ class Objective:
         step = 1e-4 if precise else 1e-3 if is_ordinal else 1e-5
         tolerance = 1e-11 if precise else 1e-4 if rough else 1e-5
         point = self(point.x, tolerance / 30) if is_ordinal else point
-        sites, rows = self.likelihood.sites(), []
+        persons, size = np.flatnonzero(self.likelihood.weights), len(point.x)
+        keeps = not rough and self.whole is self.likelihood and len(persons) * size**2 <= PERSON_ENTRIES
+        sites = self.likelihood.sites()
 
-        def moved(shift: np.ndarray) -> Point:
+        def slopes(at: Point) -> np.ndarray:
+            """The gradient, above those of the persons."""
+            return np.vstack([at.gradient, self.person_scores(at, persons)]) if keeps else at.gradient[None]
+
+        def moved(shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """The point itself stands in for an impossible one."""
             self.likelihood.restore(sites)
-            return self(point.x + shift, tolerance)
+            end = self(point.x + shift, tolerance)
+            return (end.x, slopes(end)) if end.value > -np.inf else centre
 
-        steps = np.full(len(point.x), step)
+        centre, steps = (point.x, slopes(point)), np.full(size, step)
         if not is_ordinal:
             # A variance far below its starting value bends sharply.
             steps[self.space.roots] = np.clip(1e-3 * np.abs(point.x[self.space.roots]), 1e-7, step)
-        for shift in np.diag(steps):
+        matrices = np.empty((len(centre[1]), size, size))
+        for index, shift in enumerate(np.diag(steps)):
             above = moved(shift)
-            below = moved(-shift) if precise or above.value == -np.inf else point
-            above, below = (end if end.value > -np.inf else point for end in (above, below))
-            rows.append((below.gradient - above.gradient) / (np.abs(above.x - below.x).max() or 1.0))
+            below = moved(-shift) if precise or above is centre else centre
+            matrices[:, index] = (below[1] - above[1]) / (np.abs(above[0] - below[0]).max() or 1.0)
         self.likelihood.restore(sites)
-        matrix = np.array(rows).reshape(len(rows), len(rows))
-        return (matrix + matrix.T) / 2
+        self.by_person = PersonInformation(centre[1][1:], matrices[1:]) if keeps else None
+        return (matrices[0] + matrices[0].T) / 2

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     PROCESSES = 6
     NOISE = 7
     DESIGN = 8
+    FOLDS = 9
 
 
 def bit_generator(seed: int, purpose: Purpose, key: int = 0) -> np.random.SFC64:

@@ -34,6 +34,11 @@ class Symmetries:
         moves[variable, :, intercept] = -cells[:, edge].T
         return moves
 
+    def moved(self, cells: np.ndarray, stretches: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """The cells after each variable is shifted, then multiplied by exp(stretch). Both are variables x groups."""
+        shifted = cells + (shifts[:, :, None] * self.shifts(cells)).sum(axis=0)
+        return shifted * np.exp((stretches[:, :, None] * self._powers).sum(axis=0))
+
     def directions(self, cells: np.ndarray) -> np.ndarray:
         """Each stretch and each shift, in each group alone: directions x groups x parameters."""
         moves = np.concatenate([self._powers * cells, self.shifts(cells)])

@@ -43,6 +43,15 @@ def bind(text: Any, data: Any, options: Options) -> Bound:
     return Bound(model, panel, warnings)
 
 
+def check_panel(model: Model, panel: Panel) -> None:
+    """For a part of the data that the model was bound to, which may lack what the whole had."""
+    _check_variation(model.graph, panel, model.coding)
+    for item, labels in model.coding.categories.items():
+        for code in np.setdiff1d(np.arange(len(labels)), panel.values[:, model.coding.items.index(item)]):
+            raise DataError(f"Nobody gave category {labels[code]} of {item}.")
+    _check_categories(model, panel)
+
+
 def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
     """Which column plays which part."""
     if options.group is not None and graph.bar is not None:

@@ -16,11 +16,11 @@ from ..engine.posterior import process_posterior, underlying_draws
 from ..engine.streams import Purpose
 from ..engine.threads import single_threaded_blas
 from ..errors import DataError, listing, warn
-from .estimates import critical_value
 from .fitted import Fitted
 from .moments import curve_noise_weights, mean_coefficients
 from .options import as_list
 from .population import check_extrapolation, curve_variables
+from .reference import critical_value
 from .requests import Request, as_frame, find_persons, id_column, interleave, is_frame, read_request, time_column
 
 _CHAINS = 100
@@ -60,7 +60,7 @@ def shown_order(fitted: Fitted, panel: Panel) -> np.ndarray:
 
 
 def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float) -> pd.DataFrame:
-    critical = critical_value(level)
+    critical = float(critical_value(level))
     persons = shown_order(fitted, panel) if ids is None else find_persons(panel, list(dict.fromkeys(as_list(ids))))
     request = read_request(fitted.model, panel, times, persons)
     if not len(request.time):

@@ -4,16 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, stdtr
 
 from ..engine.derivatives import value_and_jacobian
-from ..errors import check_level
 from .fitted import Fitted
+from .reference import critical_value, degrees_of_freedom
 from .standardized import standardized_cells
-
-
-def critical_value(level: float) -> float:
-    return float(ndtri(0.5 + check_level(level) / 2))
 
 
 def delta_method(
@@ -54,8 +50,9 @@ def undefined_values(fitted: Fitted) -> Iterator[str]:
 
 def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.DataFrame:
     table, results, graph = fitted.model.table, fitted.results, fitted.model.graph
-    critical, defined = critical_value(level), list(graph.definitions)
     estimate, jacobian, error = delta_method(fitted, table.reported)
+    df, defined = degrees_of_freedom(fitted, jacobian), list(graph.definitions)
+    critical = critical_value(level, df)
     is_fixed = np.array([row.value is not None for row in table.rows] + [False] * len(defined))
     draws = table.reported(results.draws) if results.draws is not None and len(results.draws) > 1 else None
     if draws is not None:
@@ -65,7 +62,7 @@ def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.
     is_positive = np.array([row.parameter.is_positive for row in table.rows] + [False] * len(defined)) & (estimate > 0)
     with np.errstate(all="ignore"):
         z = np.where(error > 0, estimate / error, np.nan)
-        reach = np.array([[-critical], [critical]]) * error
+        reach = np.array([-critical, critical]) * error
         bounds = np.where(is_positive, estimate * np.exp(reach / estimate), estimate + reach)
         if draws is not None:
             bounds = np.where(error > 0, np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0), bounds)
@@ -80,7 +77,7 @@ def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.
         "est": estimate,
         "se": error,
         "z": z,
-        "pvalue": 2 * ndtr(-np.abs(z)),
+        "pvalue": 2 * np.where(np.isfinite(df), stdtr(df, -np.abs(z)), ndtr(-np.abs(z))),
         "ci_lower": bounds[0],
         "ci_upper": bounds[1],
     }
@@ -88,6 +85,8 @@ def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.
         rows = np.array([cells[row.group or 0, fitted.model.layout.place[row.parameter]] for row in table.rows])
         labelled = table.labelled(rows)
         columns[name] = np.append(rows, [labelled[label] for label in defined])
+    if results.se == "jackknife":
+        columns["df"] = np.where(error > 0, df, np.nan)
     return pd.DataFrame(columns, index=pd.Index(table.names, name="name"))
 
 

@@ -10,14 +10,13 @@ from ..engine.maximum import Maximum, maximise
 from ..engine.threads import single_threaded_blas
 from ..errors import ModelError, counted, listing
 from .binding import Bound
-from .bootstrap import resample
 from .estimates import undefined_values
 from .fitted import Facts, Fitted, Results
-from .leverage import check_coefficients, check_group_sizes
-from .moments import occasion_covariance
-from .options import SE_BY_PERSONS, Options, thread_count
+from .moments import occasion_covariance, process_means
+from .options import Options, thread_count
 from .progress import progress_bar
 from .saturated import fit_indices
+from .standard_errors import add_covariance, choose_se
 
 # A chain whose length the user chose counts as converged up to this Monte Carlo error, in standard errors.
 _TOLERABLE_ERROR = 0.5
@@ -29,11 +28,9 @@ _SIMPLIFY = (
 )
 
 
-def estimate(bound: Bound, options: Options) -> Fitted:
+def estimate(bound: Bound, options: Options, with_indices: bool = True) -> Fitted:
     model, threads = bound.model, thread_count(options.n_jobs)
-    estimator = _choose_estimator(bound, options)
-    by_persons = options.se in SE_BY_PERSONS
-    warnings = bound.warnings + (check_group_sizes(bound.panel, options.se) if by_persons else [])
+    estimator, (se, doubts) = _choose_estimator(bound, options), choose_se(bound, options.se)
     # Trial points may overflow. They are then simply rejected.
     with single_threaded_blas(), np.errstate(all="ignore"):
         maximum = maximise(model.table, model.likelihood(bound.panel, threads))
@@ -41,7 +38,7 @@ def estimate(bound: Bound, options: Options) -> Fitted:
         rows = model.table.rows
         results = Results(
             estimator=estimator,
-            se=options.se,
+            se=se,
             seed=options.seed,
             free=space.free(x),
             covariance=maximum.information.inverse,
@@ -49,19 +46,16 @@ def estimate(bound: Bound, options: Options) -> Fitted:
             converged=bool(maximum.converged),
             without_se=[rows[index].name for index in sorted(findings.without_se)],
             on_boundary=[rows[index].name for index in sorted(findings.on_boundary)],
-            warnings=warnings + findings.warnings,
+            warnings=bound.warnings + doubts + findings.warnings,
         )
-        covariance = _sandwich(maximum) if options.se == "robust" else maximum.information.inverse
         if estimator == "stem":
             x = _run_stem(maximum, options, results)
         results.free, jacobian = space.linearise(x)
-        results.covariance = jacobian.T @ covariance @ jacobian
-        if options.se == "bootstrap":
-            _run_bootstrap(maximum, x, options, results)
+        results.covariance = jacobian.T @ maximum.information.inverse @ jacobian
         fitted = Fitted(model, _facts(bound, maximum, results.free), results, bound.panel, threads)
-        results.measures |= fit_indices(fitted)
+        add_covariance(fitted, maximum, x, options)
+        results.measures |= fit_indices(fitted) if with_indices else {}
         results.warnings += undefined_values(fitted)
-        results.warnings += check_coefficients(fitted, maximum.objective.whole.sample) if by_persons else []
         _check_ordinal_residuals(fitted)
     return fitted
 
@@ -80,13 +74,6 @@ def _choose_estimator(bound: Bound, options: Options) -> str:
     if estimator != "stem" and (options.burn_in is not None or options.iterations is not None):
         raise ModelError(f'burn_in and iterations belong to StEM, and the estimator is "{estimator}". Leave them out.')
     return estimator
-
-
-def _sandwich(maximum: Maximum) -> np.ndarray:
-    objective = maximum.objective
-    scores = objective.person_scores(objective(maximum.x), np.arange(objective.whole.sample.persons))
-    influence = scores @ maximum.information.inverse
-    return influence.T @ influence
 
 
 def _run_stem(maximum: Maximum, options: Options, results: Results) -> np.ndarray:
@@ -150,22 +137,6 @@ def _check_ordinal_residuals(fitted: Fitted) -> None:
         )
 
 
-def _run_bootstrap(maximum: Maximum, x: np.ndarray, options: Options, results: Results) -> None:
-    with progress_bar("Bootstrap", options.progress) as tick:
-        draws = resample(maximum, x, options.bootstrap, options.seed, options.n_jobs, tick)
-    failed = np.isnan(draws).any(axis=1)
-    results.draws, results.failed_draws = draws[~failed], int(failed.sum())
-    size = draws.shape[1]
-    results.covariance = (
-        np.cov(results.draws.T).reshape(size, size) if len(results.draws) > 1 else np.full((size, size), np.nan)
-    )
-    if failed.any():
-        results.warnings.append(
-            f"{failed.sum()} of {len(draws)} bootstrap refits failed, because they did not converge or lacked a "
-            "category. The intervals use the rest; if many failed, simplify the model or merge rare categories."
-        )
-
-
 def _facts(bound: Bound, maximum: Maximum, free: np.ndarray) -> Facts:
     model, panel, start = bound.model, bound.panel, maximum.objective.space.start
     layout, sample, groups = model.layout, start.sample, range(model.table.group_count)
@@ -187,4 +158,5 @@ def _facts(bound: Bound, maximum: Maximum, free: np.ndarray) -> Facts:
         basis_root=root,
         covariate_means=np.array([parts[own].mean(axis=0) for own in rows]),
         link_means=np.array([sample.kernel_covariates[sample.group == group].mean(axis=0) for group in groups]),
+        process_means=process_means(layout, model.table.cells(free), sample),
     )

@@ -76,6 +76,8 @@ class Facts:
     basis_root: np.ndarray  # the triangular root of the basis's second moments
     covariate_means: np.ndarray  # of the covariate part of each column of the basis
     link_means: np.ndarray
+    # Each variance and covariance of gp(), averaged over the occasions. None if an old file cannot give it.
+    process_means: np.ndarray | None
 
 
 @dataclass
@@ -96,6 +98,9 @@ class Results:
     error_ratio: float = 0.0  # StEM's largest Monte Carlo error, in standard errors
     draws: np.ndarray | None = None  # the bootstrap's refits x free parameters
     failed_draws: int = 0
+    model_covariance: np.ndarray | None = None  # the inverse information, where `covariance` is by persons
+    concentration: np.ndarray | None = None  # this and the next are the jackknife's, for degrees of freedom
+    group_shares: np.ndarray | None = None
 
 
 @dataclass
@@ -121,7 +126,7 @@ class Fitted:
     def require_standard_errors(self) -> None:
         if self.results.se == "none":
             raise ModelError(
-                'This fit was made with se="none", so it has no covariance matrix. Fit it with se="standard".'
+                'This fit was made with se="none", so it has no covariance matrix. Fit it without that option.'
             )
 
     def convergence_warnings(self) -> list[str]:

@@ -1,41 +1,13 @@
-"""Whether enough persons stand behind a sandwich or a bootstrap. Both see only the spread between persons."""
+"""How many persons in effect carry each coefficient. Standard errors by persons need several."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.panel import Panel
 from ..engine.sample import Sample
-from ..errors import DataError, counted, listing
 from ..model.graph import Parameter, Role
 from ..model.table import Table
 from .fitted import Fitted
-
-_FEW_PERSONS = 20
-
-
-def check_group_sizes(panel: Panel, se: str) -> list[str]:
-    fewest = np.bincount(panel.group).min()
-    if fewest < 2:
-        raise DataError(
-            f'se="{se}" rests on differences between persons, so it needs several in each group. Use se="standard".'
-        )
-    if fewest >= _FEW_PERSONS:
-        return []
-    return [f'se="{se}" rests on only {fewest} persons in a group, so the standard errors are likely to be too small.']
-
-
-def check_coefficients(fitted: Fitted, sample: Sample) -> list[str]:
-    """A category that one person has is fitted exactly, so its coefficient would seem to have almost no error."""
-    enough = min(fitted.facts.persons.min(), _FEW_PERSONS) / 2
-    thin = {name: round(count) for name, count in effective_persons(fitted, sample) if count < enough}
-    if not thin:
-        return []
-    names = listing(f"{name} ({counted(thin[name], 'person')})" for name in sorted(thin, key=thin.__getitem__))
-    return [
-        f'se="{fitted.results.se}" rests in effect on few persons for {names}, so these standard errors may be far '
-        'too small. Merge rare categories and look for extreme covariates, or use se="standard".'
-    ]
 
 
 def effective_persons(fitted: Fitted, sample: Sample) -> Iterator[tuple[str, float]]:

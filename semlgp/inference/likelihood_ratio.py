@@ -1,18 +1,25 @@
-"""Likelihood-ratio tests."""
+"""Likelihood-ratio tests, scaled where the larger fit's standard errors are by persons."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
+from ..data.panel import Coding
 from ..errors import DataError, listing
 from .fitted import Fitted
 from .nesting import changed_columns, is_nested, variances_at_zero
 from .options import SE_BY_PERSONS
+from .reference import FTest, scaled
+from .restrictions import restriction_contrasts
+
+_MEASURES = ("npar", "logl", "logl_mcse", "aic", "bic", "cfi", "rmsea")
+_TEST = ("chisq_diff", "df_diff", "pvalue")
 
 
 def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
     """A row for each fit, with its test against the more general fit that `against` names; and warnings."""
-    _check_same_data(fits)
+    check_same_data(
+        {name: (fit.model.coding, fit.facts.fingerprint, fit.facts.occasions.sum()) for name, fit in fits.items()}
+    )
     warnings = [
         f"{name} did not converge, so its row is not to be trusted."
         for name, fit in fits.items()
@@ -22,53 +29,66 @@ def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFr
         warnings.append(
             'EP log-likelihoods are approximate, and can be off by many units. To publish a test, use estimator="stem".'
         )
-    if any(fit.results.se in SE_BY_PERSONS for fit in fits.values()):
-        warnings.append("These likelihood-ratio tests take the model to be right. For a robust test, use wald().")
     rows = {}
     for name, fit in fits.items():
         measures = fit.measures()
-        row = {
-            key: measures[key] for key in ("npar", "logl", "logl_mcse", "aic", "bic", "cfi", "rmsea") if key in measures
-        }
-        rows[name] = row | dict.fromkeys(("chisq_diff", "df_diff", "pvalue"), np.nan)
+        rows[name] = {key: measures[key] for key in _MEASURES if key in measures} | dict.fromkeys(_TEST, np.nan)
         if name in against:
-            general = fits[against[name]].measures()
-            chisq, df = 2 * (general["logl"] - measures["logl"]), general["npar"] - measures["npar"]
-            error = 2 * np.hypot(general.get("logl_mcse", 0.0), measures.get("logl_mcse", 0.0))
-            rows[name] |= {
-                "chisq_diff": chisq,
-                "df_diff": df,
-                "pvalue": chdtrc(df, max(chisq, 0.0)) if df > 0 else np.nan,
-            }
-            rows[name] |= {"chisq_diff_mcse": error} if error else {}
-            warnings += _doubts(name, fit, against[name], fits[against[name]], chisq + 4 * error, df)
+            test, doubts = _test(name, fit, against[name], fits[against[name]])
+            rows[name] |= test
+            warnings += doubts
     return pd.DataFrame.from_dict(rows, orient="index"), warnings
 
 
-def _check_same_data(fits: dict[str, Fitted]) -> None:
-    (first_name, first), *others = fits.items()
-    for name, other in others:
-        a, b = first.model.coding, other.model.coding
+def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> tuple[dict[str, float], list[str]]:
+    ours, theirs, se = restricted.measures(), general.measures(), general.results.se
+    chisq, df = 2 * (theirs["logl"] - ours["logl"]), theirs["npar"] - ours["npar"]
+    error = 2 * np.hypot(theirs.get("logl_mcse", 0.0), ours.get("logl_mcse", 0.0))
+    if df <= 0:
+        return {"df_diff": df}, [
+            f"{name} is not nested in {general_name}, which has no more parameters. There is no test: compare AIC or "
+            "BIC, or use cross_validate()."
+        ]
+    nested, scale, test = is_nested(restricted, general), np.nan, FTest(chisq / df, df, np.inf)
+    warnings = _doubts(name, restricted, general_name, general, chisq + 4 * error, df) if nested else []
+    if not nested:
+        warnings.append(
+            f"{name} is not nested in {general_name}, as far as their parameters show. Then the p-value does not "
+            "apply: compare AIC or BIC, or use cross_validate()."
+            + " Even if they are nested, this test is not scaled, and treats persons as alike."
+            * (se in SE_BY_PERSONS)
+        )
+    elif general.results.model_covariance is not None:
+        scale, test = scaled(general, restriction_contrasts(restricted, general), chisq, df)
+    elif se in SE_BY_PERSONS or (se == "none" and general.model.graph.processes and theirs["npersons"] > 1):
+        cause = 'has se="none"' if se == "none" else "was saved by an earlier semlgp"
+        warnings.append(
+            f"{general_name} {cause}, so the test of {name} is not scaled, and treats persons as alike. Fit it again "
+            "with the default standard errors."
+        )
+    divisor = np.nan_to_num(scale, nan=1.0)
+    columns = {"chisq_diff": chisq / divisor, "df_diff": df} | ({"chisq_diff_mcse": error / divisor} if error else {})
+    return columns | ({"unscaled": chisq, "scale": scale} if se in SE_BY_PERSONS else {}) | test.columns(), warnings
+
+
+def check_same_data(records: dict[str, tuple[Coding, str, int]]) -> None:
+    """Each record is a coding, the fingerprint of the responses, and the number of rows."""
+    (first, (a, fingerprint, rows)), *others = records.items()
+    for name, (b, other_fingerprint, other_rows) in others:
         if set(a.items) != set(b.items) or set(a.categories) != set(b.categories):
             raise DataError(
-                f"{first_name} and {name} do not model the same variables in the same way, so their "
-                "likelihoods cannot be "
+                f"{first} and {name} do not model the same variables in the same way, so their likelihoods cannot be "
                 f"compared: {listing(a.items)} (ordinal: {listing(a.categories) or 'none'}) against "
                 f"{listing(b.items)} (ordinal: {listing(b.categories) or 'none'})."
             )
-        if first.facts.fingerprint != other.facts.fingerprint:
+        if fingerprint != other_fingerprint:
             raise DataError(
-                f"{first_name} and {name} were fitted to different data ({first.facts.occasions.sum():,} and "
-                f"{other.facts.occasions.sum():,} rows). Fit both to the same rows; a covariate with gaps drops some."
+                f"{first} and {name} were fitted to different data ({rows:,} and {other_rows:,} rows). Fit both to "
+                "the same rows; a covariate with gaps drops some."
             )
 
 
 def _doubts(name: str, restricted: Fitted, general_name: str, general: Fitted, most_chisq: float, df: int) -> list[str]:
-    if df <= 0 or not is_nested(restricted, general):
-        return [
-            f"{name} is not nested in {general_name}, as far as their parameters show. "
-            "Then the p-value does not apply: compare AIC or BIC."
-        ]
     if changed := changed_columns(restricted, general):
         return [
             f"{name} and {general_name} were fitted with different values of {listing(changed)}. Unless you only "

@@ -3,6 +3,9 @@
 import numpy as np
 
 from ..engine.layout import Layout
+from ..engine.sample import Sample
+from ..errors import warn
+from ..model.graph import Role
 from .fitted import Fitted
 
 
@@ -49,11 +52,45 @@ def curve_noise_weights(layout: Layout, cells: np.ndarray) -> np.ndarray:
     return weights
 
 
+def process_means(layout: Layout, cells: np.ndarray, sample: Sample) -> np.ndarray:
+    """Groups x the variances and covariances of gp(): each person's own value, averaged over the group's occasions."""
+    places = layout.places(layout.graph.with_role(Role.PROCESS))
+    means = cells[:, places]
+    if not len(layout.links):
+        return means
+    inputs = layout.kernel_inputs(cells[sample.group], sample.kernel_covariates)
+    for term in layout.terms:
+        # A random walk's variance grows with time.
+        is_stationary = all(kernel.stationary for kernel in term.kernels)
+        weights = sample.counts if is_stationary else np.add.reduceat(sample.time, sample.offsets[:-1])
+        sums = np.bincount(sample.group, weights * inputs[:, term.offset])
+        means[:, places == term.amplitude] = (sums / np.bincount(sample.group, weights))[:, None]
+    return means
+
+
+def averaged_cells(fitted: Fitted) -> np.ndarray:
+    """The cells with each gp() variance and covariance at its group's average, in place of that at covariates of 0."""
+    layout, cells, facts = fitted.model.layout, fitted.cells, fitted.facts
+    places = layout.places(layout.graph.with_role(Role.PROCESS))
+    if facts.process_means is not None:
+        cells[:, places] = facts.process_means
+        return cells
+    warn(
+        [
+            "This fit was saved without its data by an earlier semlgp, so gp() variances are taken at the mean "
+            "covariates, and not averaged over the persons. Fit the model again before you report standardized values."
+        ]
+    )
+    inputs = layout.kernel_inputs(cells, facts.link_means)
+    cells[:, [term.amplitude for term in layout.terms]] = inputs[:, [term.offset for term in layout.terms]]
+    return cells
+
+
 def occasion_covariance(fitted: Fitted, group: int) -> np.ndarray:
     """Of all variables around their means at one occasion, averaged over the group's occasions."""
-    layout, cells, facts = fitted.model.layout, fitted.cells[group], fitted.facts
+    layout, cells, facts = fitted.model.layout, averaged_cells(fitted)[group], fitted.facts
     root, time = facts.basis_root[group], np.full(len(layout.columns), facts.mean_time[group])
     # The rows of the root, scaled, have the same second moments as the rows of the basis.
     rows = root * np.sqrt(len(root))
-    processes = process_covariance(layout, cells, facts.link_means[group], (time, time), (rows, rows))
+    processes = process_covariance(layout, cells, np.zeros(len(layout.links)), (time, time), (rows, rows))
     return processes.mean(axis=0) + white_covariance(layout, cells)

@@ -35,37 +35,55 @@ def is_nested(restricted: Fitted, general: Fitted) -> bool:
     The two may set a latent variable's unit and zero differently. A term that is absent counts as zero.
     """
     small, large = restricted.model, general.model
-    labels = large.coding.groups or small.group_labels
     if (
         small.coding.groups
         and large.coding.groups
-        and (small.coding.group != large.coding.group or set(labels) != set(small.coding.groups))
+        and (small.coding.group != large.coding.group or set(large.coding.groups) != set(small.coding.groups))
     ):
         return False
     if (small.graph.uses_time and small.coding.time != large.coding.time) or (
         small.graph.carriers and small.coding.id != large.coding.id
     ):
         return False
-    own, theirs = (
-        [model.group_labels.index(label) if model.coding.groups else 0 for label in labels] for model in (small, large)
+    embedding = Embedding(restricted, general, np.random.default_rng(0).uniform(0.5, 1.5, len(small.table.free)))
+    moves = np.concatenate([(embedding.cells - embedding.origin)[None], embedding.moves]).reshape(
+        -1, embedding.cells.size
     )
-    place = {_identity(parameter): index for parameter, index in large.layout.place.items()}
-    arbitrary = np.random.default_rng(0).uniform(0.5, 1.5, len(small.table.free))
-    stack = np.concatenate([small.table.cells(arbitrary)[None], small.table.directions])[:, own]
-    mapped = np.zeros((len(stack), len(labels), len(place)))
-    # A lengthscale or rate that the restricted model lacks can be anything.
-    unbound = [
-        index for parameter, index in large.layout.place.items() if not parameter.scale_powers and not parameter.column
-    ]
-    mapped[0][:, unbound] = general.cells[theirs][:, unbound]
-    for parameter, index in small.layout.place.items():
-        if _identity(parameter) in place:
-            mapped[:, :, place[_identity(parameter)]] = stack[:, :, index]
-        elif stack[:, :, index].any():
-            return False
-    span = np.concatenate([large.table.directions[:, theirs], all_symmetries(large.layout, mapped[0])])
-    mapped[0] -= large.table.cells(np.zeros(len(large.table.free)))[theirs]
-    return bool(np.abs(outside_span(mapped.reshape(len(mapped), -1), span.reshape(len(span), -1))).max() < 1e-7)
+    return embedding.is_whole and bool(np.abs(outside_span(moves, embedding.span())).max() < 1e-7)
+
+
+class Embedding:
+    """The restricted model at the values `free`, written in the cells of the general one."""
+
+    def __init__(self, restricted: Fitted, general: Fitted, free: np.ndarray) -> None:
+        small, large = restricted.model, general.model
+        labels = large.coding.groups or small.group_labels
+        own, theirs = (
+            [model.group_labels.index(label) if model.coding.groups else 0 for label in labels]
+            for model in (small, large)
+        )
+        place = {_identity(parameter): index for parameter, index in large.layout.place.items()}
+        stack = np.concatenate([small.table.cells(free)[None], small.table.directions])[:, own]
+        mapped = np.zeros((len(stack), len(labels), len(place)))
+        self.layout, self.general_cells = large.layout, general.cells[theirs]
+        # A lengthscale or rate that the restricted model lacks can be anything.
+        unbound = [index for p, index in large.layout.place.items() if not p.scale_powers and not p.column]
+        mapped[0][:, unbound] = self.general_cells[:, unbound]
+        self.is_whole = True  # no parameter was left without a place
+        for parameter, index in small.layout.place.items():
+            if _identity(parameter) in place:
+                mapped[:, :, place[_identity(parameter)]] = stack[:, :, index]
+            elif stack[:, :, index].any():
+                self.is_whole = False
+        self.cells, self.moves = mapped[0], mapped[1:]
+        self.origin = large.table.cells(np.zeros(len(large.table.free)))[theirs]
+        self.general_moves = large.table.directions[:, theirs]
+
+    def span(self) -> np.ndarray:
+        """As rows: the general model's moves, then the changes of unit and zero that it leaves out."""
+        return np.concatenate([self.general_moves, all_symmetries(self.layout, self.cells)]).reshape(
+            -1, self.cells.size
+        )
 
 
 def changed_columns(first: Fitted, second: Fitted) -> list[str]:

@@ -1,16 +1,17 @@
 """The options of fit(), checked and put in one form."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from ..data.clock import UNITS
 from ..data.values import label_of
 from ..engine.threads import available_threads
-from ..errors import ModelError, check_choice, check_count
+from ..errors import ModelError, check_choice, check_count, suggestion
 
 # The standard errors that rest on the spread between persons, and not on the model.
-SE_BY_PERSONS = ("robust", "bootstrap")
+SE_BY_PERSONS = ("jackknife", "robust", "bootstrap")
+SE_CHOICES = ("auto", "standard", *SE_BY_PERSONS, "none")
 
 
 def as_list(value: Any) -> list[Any]:
@@ -35,7 +36,7 @@ class Options:
     group_label: Any = None
     std_lv: bool = False
     estimator: str = "auto"
-    se: str = "standard"
+    se: str = "auto"
     bootstrap: int = 1000
     burn_in: int | None = None
     iterations: int | None = None
@@ -51,7 +52,7 @@ class Options:
     def __post_init__(self) -> None:
         self.estimator, self.time_unit = str(self.estimator).lower(), str(self.time_unit).removesuffix("s")
         check_choice("estimator", self.estimator, ("auto", "ml", "stem", "ep"))
-        check_choice("se", self.se, ("standard", "robust", "bootstrap", "none"))
+        check_choice("se", self.se, SE_CHOICES)
         check_choice("time_unit", self.time_unit, list(UNITS))
         check_choice("time_origin", self.time_origin, ("person", "study"))
         self.seed, self.bootstrap = check_count("seed", self.seed, 0), check_count("bootstrap", self.bootstrap, 2)
@@ -82,3 +83,12 @@ class Options:
             raise ModelError(
                 "group_equal and group_partial need group=. With bars, whatever has no bar is equal already."
             )
+
+
+def options_of(function: str, given: Mapping[str, Any], without: Iterable[str] = ()) -> Options:
+    """For a function that passes its keywords on to fit()."""
+    known = [field.name for field in fields(Options) if field.name not in without]
+    for name in given.keys() - known:
+        cure = "Leave it out." if name in without else suggestion(name, known)
+        raise ModelError(f"{function}() has no option {name}. {cure}")
+    return Options(**given)

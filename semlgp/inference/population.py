@@ -9,9 +9,10 @@ import pandas as pd
 
 from ..errors import DataError, warn
 from ..model.graph import Variable
-from .estimates import critical_value, delta_method
+from .estimates import delta_method
 from .fitted import Fitted
 from .moments import curve_noise_weights, mean_coefficients, process_covariance
+from .reference import critical_value, degrees_of_freedom
 
 
 def curve_variables(fitted: Fitted) -> list[Variable]:
@@ -48,16 +49,16 @@ def _average_basis(fitted: Fitted, group: int, times: np.ndarray, cells: np.ndar
     return model.layout.with_rates(of_time * fitted.facts.covariate_means[group], times, cells)
 
 
-def _by_group(fitted: Fitted, curve: Any) -> tuple[np.ndarray, np.ndarray]:
-    """`curve(group, cells)` gives an array for one group. Returns all groups' values and errors, flat."""
+def _by_group(fitted: Fitted, curve: Any, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`curve(group, cells)` gives an array for one group. Returns all groups' values, errors and t, flat."""
 
     def stacked(free: np.ndarray) -> np.ndarray:
         return np.array(
             [np.ravel([curve(*one) for one in enumerate(cells)]) for cells in fitted.model.table.cells(free)]
         )
 
-    value, _, error = delta_method(fitted, stacked, zeros_are_known=True)
-    return value, error
+    value, jacobian, error = delta_method(fitted, stacked, zeros_are_known=True)
+    return value, error, critical_value(level, degrees_of_freedom(fitted, jacobian))
 
 
 def _frame(fitted: Fitted, names: list[Any], axis: str, points: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
@@ -75,13 +76,14 @@ def _default_times(fitted: Fitted) -> np.ndarray:
 
 
 def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
-    layout, variables, critical = fitted.model.layout, curve_variables(fitted), critical_value(level)
+    layout, variables = fitted.model.layout, curve_variables(fitted)
     times = _default_times(fitted) if times is None else number_array(times, "times")
     check_extrapolation(fitted, times)
     rows = [layout.index[variable] for variable in variables]
-    mean, error = _by_group(
+    mean, error, critical = _by_group(
         fitted,
         lambda group, cells: mean_coefficients(layout, cells)[rows] @ _average_basis(fitted, group, times, cells).T,
+        level,
     )
     names = [variable.name for variable in variables]
     return _frame(
@@ -117,9 +119,8 @@ def _correlations(
     fitted: Fitted, pairs: list[tuple[Variable, Variable]], lags: np.ndarray, shown: np.ndarray, level: float
 ) -> pd.DataFrame:
     first, second = (np.array([fitted.model.layout.index[pair[side]] for pair in pairs]) for side in (0, 1))
-    critical = critical_value(level)
     with np.errstate(all="ignore"):
-        value, error = _by_group(fitted, partial(_correlation, fitted, first, second, lags))
+        value, error, critical = _by_group(fitted, partial(_correlation, fitted, first, second, lags), level)
         # Fisher's z keeps the interval between -1 and 1.
         inside = np.clip(value, -1 + 1e-12, 1 - 1e-12)
         reach = critical * np.where(error < 1e-12, 0.0, error) / (1 - inside**2)

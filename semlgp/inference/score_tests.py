@@ -1,10 +1,10 @@
 """Modification indices: score tests for freeing each fixed, shared or constrained parameter."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from ..engine.algebra import outside_span
 from ..engine.description import Schedule
@@ -17,6 +17,7 @@ from ..model.rows import Row
 from .fisher import information_batches
 from .fitted import Fitted
 from .options import SE_BY_PERSONS
+from .reference import FTest, hotelling
 
 _COLUMNS = ["name", "lhs", "op", "rhs", "group", "change", "mi", "df", "pvalue", "epc", "mi_mcse"]
 
@@ -26,8 +27,6 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
     panel = fitted.data("modification_indices()")
     likelihood = model.likelihood(panel, fitted.threads)
     warn(fitted.convergence_warnings())
-    if fitted.results.se in SE_BY_PERSONS:
-        warn(["These score tests take the model to be right. For a robust test, free the parameter and use wald()."])
     with single_threaded_blas():
         schedule = Schedule(likelihood.sample)
         start = Start(table, model.layout, likelihood.sample, schedule, -1 / schedule.span)
@@ -43,6 +42,7 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
         likelihood.job.tolerance = 1e-9
         likelihood.evaluate(cells)
         score = moves.reshape(len(moves), -1) @ likelihood.gradient().ravel()
+        own_scores = likelihood.person_scores(moves) if fitted.results.se in SE_BY_PERSONS else None
         efficient = _Efficient(information_batches(fitted, panel, moves), score, len(kept))
     rows, first = [], len(kept)
     for row, change, own in candidates:
@@ -51,8 +51,16 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
         moved = np.tensordot(step, own, 1)[:, model.layout.place[row.parameter]]
         epc = moved[row.group or 0] if change == "free" else moved[1] - moved[0] if len(moved) == 2 else np.nan
         group = "" if row.group is None else model.coding.groups[row.group]
-        rows.append((row.name, *row.parameter.parts, group, change, mi, len(own), chdtrc(len(own), mi), epc, error))
-    frame = pd.DataFrame(rows, columns=_COLUMNS).set_index("name")
+        values = (row.name, *row.parameter.parts, group, change, mi, len(own), np.nan, epc, error)
+        rows.append(dict(zip(_COLUMNS, values)))
+        if own_scores is None or np.isnan(mi):
+            rows[-1] |= FTest(mi / len(own), len(own), np.inf).columns()
+        else:
+            robust, error = efficient.test_by_persons(part, own_scores)
+            freedom = len(own_scores) - 1 if fitted.results.se == "jackknife" else np.inf
+            rows[-1] |= {"mi": robust, "mi_mcse": error, "unscaled": mi, "scale": mi / robust if robust else np.nan}
+            rows[-1] |= hotelling(robust, len(own), freedom).columns()
+    frame = pd.DataFrame(rows).set_index("name")
     return frame.sort_values(["pvalue", "mi"], ascending=[True, False], kind="stable")
 
 
@@ -81,11 +89,30 @@ class _Efficient:
     """Scores and information with the fitted parameters, which come first, projected out."""
 
     def __init__(self, batches: np.ndarray, score: np.ndarray, fitted: int) -> None:
-        information, self.batches = batches.mean(axis=0), batches
-        self.projection = np.eye(len(score))
-        self.projection[:, :fitted] -= information[:, :fitted] @ Information(information[:fitted, :fitted]).inverse
+        information, self.batches, self.fitted = batches.mean(axis=0), batches, fitted
+        self.projection = self._projection(information)
         self.score, self.information = self.projection @ score, self.projection @ information
         self.scale = information.diagonal()
+
+    def _projection(self, information: np.ndarray) -> np.ndarray:
+        projection, own = np.eye(len(information)), slice(self.fitted)
+        projection[:, own] -= information[:, own] @ Information(information[own, own]).inverse
+        return projection
+
+    @cached_property
+    def _without_each_batch(self) -> list[np.ndarray]:
+        total, count = self.batches.sum(axis=0), len(self.batches)
+        return [self._projection((total - batch) / (count - 1)) for batch in self.batches if count > 1]
+
+    def test_by_persons(self, part: slice, scores: np.ndarray) -> tuple[float, float]:
+        """Hotelling's statistic for the mean of the persons' own efficient scores, and its Monte Carlo error."""
+        statistics = []
+        for projection in (self.projection, *self._without_each_batch):
+            efficient = scores @ projection[part].T
+            total, spread = efficient.sum(axis=0), np.atleast_2d(np.cov(efficient.T)) * len(scores)
+            statistics.append(float(total @ np.linalg.pinv(spread, hermitian=True) @ total))
+        found, *others = statistics
+        return found, float(np.std(others) * np.sqrt(len(others) - 1)) if others else 0.0
 
     def test(self, part: slice) -> tuple[float, float, np.ndarray]:
         """The statistic, its Monte Carlo error, and the step to the larger model's maximum."""

@@ -4,20 +4,20 @@ import numpy as np
 
 from ..model.graph import Role
 from .fitted import Fitted
-from .moments import mean_coefficients, occasion_covariance
+from .moments import averaged_cells, mean_coefficients, occasion_covariance
 
 
 def standardized_cells(fitted: Fitted) -> dict[str, np.ndarray]:
-    groups = range(len(fitted.cells))
+    cells = averaged_cells(fitted)
     with np.errstate(all="ignore"):
         return {
-            name: fitted.cells / [_divisors(fitted, group, name == "std_all") for group in groups]
+            name: cells / [_divisors(fitted, group, own, name == "std_all") for group, own in enumerate(cells)]
             for name in ("std_lv", "std_all")
         }
 
 
-def _divisors(fitted: Fitted, group: int, everything: bool) -> list[float]:
-    layout, cells, root = fitted.model.layout, fitted.cells[group], fitted.facts.basis_root[group]
+def _divisors(fitted: Fitted, group: int, cells: np.ndarray, everything: bool) -> list[float]:
+    layout, root = fitted.model.layout, fitted.facts.basis_root[group]
     explained = ((mean_coefficients(layout, cells) @ root[1:].T) ** 2).sum(axis=1)
     variances = occasion_covariance(fitted, group).diagonal() + explained
     sd = {v: np.sqrt(variance) if everything or v.latent else 1.0 for v, variance in zip(layout.variables, variances)}

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from ..errors import ModelError, listing, suggestion, warn
 from ..model.expressions import evaluate, labels_in, plane_through, probe_points
@@ -17,6 +16,7 @@ from ..syntax.tree import Statement
 from .estimates import delta_method
 from .fitted import Fitted
 from .options import as_list
+from .reference import degrees_of_freedom, hotelling, scaled
 
 # Towards zero the error of a log grows faster than the log falls. Beyond this relative error the test loses power.
 _VAGUE = 0.5
@@ -43,7 +43,11 @@ def wald(fitted: Fitted, hypotheses: Any) -> pd.DataFrame:
     for statement, value, error in zip(statements, gap, errors):
         _check_testable(statement, value, error)
     # Repeats are dropped here, while they are still linear in each other.
-    kept = _independent(gap, jacobian, fitted.results.covariance)
+    # The jackknife's covariance would not show them, since it is singular anyway with fewer persons than equations.
+    results = fitted.results
+    full_rank = results.model_covariance if results.se == "jackknife" else results.covariance
+    assert full_rank is not None
+    kept = _independent(gap, jacobian, full_rank)
     warnings, logged = fitted.convergence_warnings(), []
     for index, balance in _balances(table, statements, estimates).items():
         rows = [table.rows[k] for k in np.flatnonzero(balance.weights.any(axis=0))]
@@ -62,14 +66,29 @@ def wald(fitted: Fitted, hypotheses: Any) -> pd.DataFrame:
                     f"One side of {statements[index]} has a standard error of {relative_errors.max():.1f} times its "
                     "size. A Wald test can then miss a clear difference: use anova()."
                 )
-    kept = kept[_independent(gap[kept], jacobian[:, kept], fitted.results.covariance)]
-    z, correlation = _standardized(gap[kept], jacobian[:, kept], fitted.results.covariance)
-    chisq = float(z @ np.linalg.solve(correlation, z))
+    kept = kept[_independent(gap[kept], jacobian[:, kept], full_rank)]
+    columns = _test(fitted, gap[kept], jacobian[:, kept], full_rank)
     warn(warnings)
-    return pd.DataFrame(
-        {"chisq": chisq, "df": len(kept), "pvalue": chdtrc(len(kept), chisq), "on_logs": "; ".join(logged)},
-        index=["; ".join(map(str, statements))],
-    )
+    first = {key: columns.pop(key) for key in ("chisq", "df", "pvalue")}
+    return pd.DataFrame(first | {"on_logs": "; ".join(logged)} | columns, index=["; ".join(map(str, statements))])
+
+
+def _test(fitted: Fitted, gap: np.ndarray, jacobian: np.ndarray, model_covariance: np.ndarray) -> dict[str, float]:
+    """With too few persons to invert the jackknife's covariance, the model's statistic is scaled as in anova()."""
+    df, contrasts = len(gap), jacobian @ _whitener(jacobian, model_covariance)
+    freedom = float(degrees_of_freedom(fitted, contrasts, jointly=True)[0])
+    if df > 1 + freedom / 2:
+        unscaled = float(np.sum((gap @ _whitener(jacobian, model_covariance)) ** 2))
+        scale, test = scaled(fitted, contrasts, unscaled, df)
+        return {"chisq": unscaled / scale, "df": df, "unscaled": unscaled, "scale": scale} | test.columns()
+    chisq = float(np.sum((gap @ _whitener(jacobian, fitted.results.covariance)) ** 2))
+    return {"chisq": chisq, "df": df} | hotelling(chisq, df, freedom).columns()
+
+
+def _whitener(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Its columns combine the equations into uncorrelated ones of unit variance."""
+    inverse_errors, correlation = _standardized(np.ones(jacobian.shape[1]), jacobian, covariance)
+    return inverse_errors[:, None] * np.linalg.inv(np.linalg.cholesky(correlation)).T
 
 
 def _equations(table: Table, hypotheses: Any) -> list[Statement]:

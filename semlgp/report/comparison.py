@@ -11,9 +11,10 @@ from .document import Block, as_html, as_latex, as_markdown, as_text
 class Comparison(pd.DataFrame):
     """`fits` maps each row's name to its fit, and `notes` repeats the warnings."""
 
-    _metadata: ClassVar[list[str]] = ["fits", "notes"]
+    _metadata: ClassVar[list[str]] = ["fits", "notes", "digits"]
     fits: Mapping[str, Any] = {}
     notes: Sequence[str] = ()
+    digits = 3
 
     @property
     def _constructor(self) -> type["Comparison"]:
@@ -21,7 +22,7 @@ class Comparison(pd.DataFrame):
         return Comparison
 
     def _document(self) -> list[Block]:
-        columns = [_texts(column) for _, column in self.items()]
+        columns = [_texts(column, self.digits) for _, column in self.items()]
         rows = [[str(name), *cells] for name, *cells in zip(self.index, *columns)]
         return [Block(header=["", *map(str, self.columns)], rows=rows, notes=list(self.notes))]
 
@@ -40,10 +41,10 @@ class Comparison(pd.DataFrame):
     _repr_html_ = to_html
 
 
-def _texts(column: pd.Series) -> list[str]:
-    """Three decimals, unless the column needs fewer: a rounded 0.42 must not read as 0.420."""
+def _texts(column: pd.Series, most: int) -> list[str]:
+    """With `most` decimals, unless the column needs fewer: a rounded 0.42 must not read as 0.420."""
     numbers = [value for value in column if isinstance(value, float) and not pd.isna(value)]
-    digits = next((k for k in range(3) if all(round(value, k) == value for value in numbers)), 3)
+    digits = next((k for k in range(most) if all(round(value, k) == value for value in numbers)), most)
     return [
         "" if pd.isna(value) else f"{value:.{digits}f}" if isinstance(value, float) else str(value) for value in column
     ]

@@ -17,10 +17,12 @@ from ..data.readers import read_bytes
 from ..engine.threads import available_threads
 from ..errors import DataError, SemlgpError
 from ..inference.fitted import Facts, Fitted, Model, Results
+from ..inference.moments import process_means
+from ..model.graph import Role
 from ..model.groups import Grouping
 from ..syntax.parser import parse_statements
 
-FORMAT, VERSION = "semlgp fit", 2
+FORMAT, VERSION = "semlgp fit", 3
 
 
 def to_json(value: Any) -> Any:
@@ -104,13 +106,25 @@ def load(path: Any) -> Fitted:
     try:
         if document["version"] < 2:
             document["fit"]["facts"]["column_fingerprints"] = {}
-        return _restore(document["fit"])
+        if document["version"] < 3:
+            document["fit"]["facts"]["process_means"] = None
+        return _with_process_means(_restore(document["fit"]))
     except SemlgpError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise DataError(
             f"{damaged} ({type(error).__name__}: {error}). Restore a copy, or fit the model again."
         ) from None
+
+
+def _with_process_means(fitted: Fitted) -> Fitted:
+    """Formats 1 and 2 lack them. They follow from the estimates, and from the data if a kernel has covariates."""
+    model = fitted.model
+    if fitted.facts.process_means is None and not len(model.layout.links):
+        fitted.facts.process_means = fitted.cells[:, model.layout.places(model.graph.with_role(Role.PROCESS))]
+    elif fitted.facts.process_means is None and fitted.panel is not None:
+        fitted.facts.process_means = process_means(model.layout, fitted.cells, model.sample(fitted.panel))
+    return fitted
 
 
 def _record(kind: Any, saved: dict[str, Any]) -> Any:
@@ -136,7 +150,9 @@ def _restore(content: dict[str, Any]) -> Fitted:
     results, count = _record(Results, content["results"]), len(model.table.free)
     if content["free_names"] != [row.name for row in model.table.free] or results.free.shape != (count,):
         raise ValueError("its estimates are not those of its model; a registered term may have changed")
-    results.covariance = results.covariance.reshape(count, count)
+    for name in ("covariance", "model_covariance", "concentration"):
+        if getattr(results, name) is not None:
+            setattr(results, name, getattr(results, name).reshape(count, count))
     results.measures = {name: np.nan if value is None else value for name, value in results.measures.items()}
     panel = None if content["data"] is None else _restore_panel(content["data"], coding)
     return Fitted(model, _record(Facts, content["facts"]), results, panel, available_threads())

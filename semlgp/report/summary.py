@@ -8,11 +8,33 @@ import pandas as pd
 from ..data.clock import looks_like_unix_time
 from ..inference.estimates import parameter_estimates
 from ..inference.fitted import Fitted
+from ..inference.options import SE_BY_PERSONS
 from ..inference.standardized import standardized_cells
 from ..model.graph import Parameter, Role
 from .document import Block, as_html, as_latex, as_markdown, as_text, number
 
 _SECTIONS = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Thresholds", "Variances", "Kernels")
+# What each kind of standard error is called, and what it means for series.
+_ERRORS = {
+    "standard": (
+        "observed information",
+        "Standard errors take the model to be right: persons differ only in the ways that it says.",
+    ),
+    "jackknife": (
+        "jackknife over persons",
+        "Standard errors show how far the estimates move when one person is left out (a one-step jackknife). They "
+        "allow for persons who differ in ways that the model leaves out. Tests and intervals use the t distribution.",
+    ),
+    "robust": (
+        "sandwich over persons",
+        "Standard errors come from the differences between persons, with no correction for a small number of them.",
+    ),
+    "bootstrap": (
+        "bootstrap, {refits} refits ({failed} failed)",
+        "Standard errors and intervals come from fitting the model again to resampled persons.",
+    ),
+    "none": ("none", ""),
+}
 _ESTIMATORS = {"ml": "ML", "stem": "StEM", "ep": "EP"}
 
 
@@ -54,7 +76,7 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
             [f"  {name}", *_numbers(row, with_interval), *(number(row[key]) for key in scaled)]
             for name, row in defined.iterrows()
         ]
-        blocks.append(Block("Defined Parameters:", _titles(with_interval, scaled), rows))
+        blocks.append(Block("Defined Parameters:", _titles(results.se, with_interval, scaled), rows))
     for title, notes in (("Notes:", list(_notes(fitted))), ("Warnings:", results.warnings)):
         blocks += [Block(title, notes=notes)] * bool(notes)
     return Summary(blocks)
@@ -66,11 +88,8 @@ def _header(fitted: Fitted) -> Iterator[Block]:
     if results.trace is not None:
         rows.append(["Iterations (burn-in + averaged)", f"{results.burn_in} + {len(results.trace) - results.burn_in}"])
         rows.append(["Largest Monte Carlo error / Std.Err", number(results.error_ratio)])
-    errors = {"standard": "observed information", "robust": "sandwich over persons", "none": "none"}
     refits = 0 if results.draws is None else len(results.draws)
-    rows.append(
-        ["Standard errors", errors.get(results.se, f"bootstrap, {refits} refits ({results.failed_draws} failed)")]
-    )
+    rows.append(["Standard errors", _ERRORS[results.se][0].format(refits=refits, failed=results.failed_draws)])
     rows += [["Number of free parameters", str(measures["npar"])], ["Number of persons", str(measures["npersons"])]]
     rows.append(["Number of occasions", str(measures["noccasions"])])
     if coding.groups:
@@ -124,20 +143,21 @@ def _section(parameter: Parameter) -> str:
     }.get(parameter.role, "Regressions" if parameter.op == "~" else "Kernels")
 
 
-def _titles(with_interval: bool, scaled: dict[str, np.ndarray]) -> list[str]:
-    last = ["ci.lower", "ci.upper"] if with_interval else ["z-value", "P(>|z|)"]
+def _titles(se: str, with_interval: bool, scaled: dict[str, np.ndarray]) -> list[str]:
+    test = ["t-value", "P(>|t|)"] if se == "jackknife" else ["z-value", "P(>|z|)"]
+    last = (["ci.lower", "ci.upper"] if with_interval else test) + ["df"] * (se == "jackknife")
     return ["", "Estimate", "Std.Err", *last, *(["Std.lv", "Std.all"] if scaled else [])]
 
 
 def _numbers(row: pd.Series, with_interval: bool) -> list[str]:
     if not row["se"] > 0:
-        return [number(row["est"]), "" if row["se"] == 0 else "NA", "", ""]
+        return [number(row["est"]), "" if row["se"] == 0 else "NA", "", "", *[""] * ("df" in row)]
     last = (
         [number(row["ci_lower"]), number(row["ci_upper"])]
         if with_interval
         else [f"{row['z']:.3f}", f"{row['pvalue']:.3f}"]
     )
-    return [number(row["est"]), number(row["se"]), *last]
+    return [number(row["est"]), number(row["se"]), *last, *([f"{row['df']:.1f}"] if "df" in row else [])]
 
 
 def _parameter_block(
@@ -172,11 +192,14 @@ def _parameter_block(
         text = f"  {name}" + (f" ({', '.join(marks)})" if marks else "")
         by_heading.setdefault(heading, []).append([text, *_numbers(estimates.iloc[index], with_interval), *extra])
     rows = [row for heading, own in by_heading.items() for row in [[heading]] * bool(heading) + own]
-    return Block(f"{section}:", _titles(with_interval, scaled), rows)
+    return Block(f"{section}:", _titles(fitted.results.se, with_interval, scaled), rows)
 
 
 def _notes(fitted: Fitted) -> Iterator[str]:
     results, coding = fitted.results, fitted.model.coding
+    is_series = fitted.facts.occasions.sum() > fitted.facts.persons.sum() > 1
+    if results.se in SE_BY_PERSONS or (results.se == "standard" and is_series):
+        yield _ERRORS[results.se][1]
     if coding.groups and any(row.group is None for row in fitted.model.table.free):
         yield "(shared) marks one parameter that all groups have in common."
     if coding.categories:

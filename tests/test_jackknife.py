@@ -1,0 +1,160 @@
+"""The default standard errors: which kind a fit gets, and the jackknife against refits and against the twin."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import twin
+from scipy import stats
+from support import SHARED, estimates, needs_shared, quiet_fit, unlike_persons
+
+import semlgp
+from semlgp import SemlgpWarning
+from semlgp.engine import jackknife, objective
+
+KNOWN_COVARIANCE = "gp(exp, variance=1, lengthscale=1); y ~~ 0.3*y"
+
+
+def refit_moves(model, data, **options):
+    """Persons x free parameters: how the estimates move when each person is really left out."""
+    whole = quiet_fit(model, data, se="none", **options).parameter_estimates().query("free")["est"]
+    refits = (quiet_fit(model, data[data["id"] != person], se="none", **options) for person in data["id"].unique())
+    return pd.DataFrame([estimates(refit)[whole.index] - whole for refit in refits])
+
+
+def test_it_is_exact_for_a_linear_mean():
+    data = unlike_persons(14, days=3, missed=0.3)
+    data["age"] = data["id"] ** 2
+    model = f"y ~ time + age + {KNOWN_COVARIANCE}"
+    fit, moves = quiet_fit(model, data), refit_moves(model, data)
+    np.testing.assert_allclose(fit.vcov(), moves.T @ moves, rtol=1e-4)
+    shares = moves**2 / (moves**2).sum()
+    df = np.minimum(2 / ((shares**2).sum() - 1 / 14), 13)
+    table = fit.parameter_estimates(level=0.9).loc[df.index]
+    np.testing.assert_allclose(table["df"], df, rtol=1e-4)
+    np.testing.assert_allclose(table["pvalue"], 2 * stats.t.sf(abs(table["z"]), df), rtol=1e-3)
+    np.testing.assert_allclose(table["ci_upper"], table["est"] + stats.t.ppf(0.95, df) * table["se"], rtol=1e-4)
+
+
+def test_one_step_for_the_covariance_is_the_twins():
+    data = unlike_persons(30, days=2)
+    fit = semlgp.fit("y ~ 0*1 + gp(exp)", data)
+    fitted, free = fit._fitted, fit._fitted.results.free
+    assert [row.name for row in fitted.model.table.free] == ["y~~y", "y~~exp.variance", "y~~exp.lengthscale"]
+
+    def scores(x):
+        """By the roots of the variances and the log of the lengthscale, each relative to its estimate."""
+        points = [free * [*z[:2] ** 2, np.exp(z[2])] for z in x + 1e-30j * np.eye(3)]
+        persons = (twin.persons(fitted.model, fitted.panel, fitted.model.table.cells(point)) for point in points)
+        return np.array([[own.loglik(values).imag / 1e-30 for own, values in each] for each in persons]).T
+
+    x = np.array([1.0, 1.0, 0.0])
+    own = np.stack([(scores(x - step) - scores(x + step)) / 2e-5 for step in 1e-5 * np.eye(3)], axis=1)
+    moves = np.linalg.solve(own.sum(axis=0) - own, scores(x)[:, :, None])[:, :, 0] * free * [2, 2, 1]
+    np.testing.assert_allclose(fit.vcov(), moves.T @ moves, rtol=5e-3)
+
+
+def test_a_person_with_extreme_answers_does_not_inflate_the_errors_of_the_mean():
+    """With each person's whole information matrix, they would be over 17 times those from refits."""
+    truth = "f =~ y + 1*z; f ~ gp(exp, variance=1, lengthscale=1); y ~~ 0.3*y; z ~~ 0.3*z"
+    data, model = semlgp.simulate(truth, semlgp.design(25, 10)), "f =~ y + z; f ~ time + gp(exp)"
+    data.loc[data["id"] == 1, ["y", "z"]] += [3, -1]
+    ratios = estimates(semlgp.fit(model, data), "se") / (refit_moves(model, data) ** 2).sum() ** 0.5
+    assert ratios[["f~time", "y~1", "z~1"]].between(2 / 3, 3 / 2).all()
+
+
+def test_ordinal_items_against_refits(likert):
+    model, data = "f =~ y1 + y2 + y3; f ~ gp(exp)", likert[likert["id"] <= 24]
+    ep, stem = (semlgp.fit(model, data, ordered=True, estimator=kind) for kind in ("ep", "stem"))
+    refitted = (refit_moves(model, data, ordered=True, estimator="ep") ** 2).sum() ** 0.5
+    for fit in (ep, stem):
+        np.testing.assert_allclose(estimates(fit, "se")[refitted.index], refitted, rtol=0.15)
+
+
+@pytest.mark.parametrize("ordinal", [False, True])
+def test_the_same_in_turns(likert, ordinal, monkeypatch):
+    def covariance():
+        options = {"ordered": True, "estimator": "ep"} if ordinal else {}
+        return semlgp.fit("f =~ y1 + y2 + y3; f ~ gp(exp) | group", likert, **options).vcov()
+
+    at_once = covariance()
+    for module in (jackknife, objective):
+        monkeypatch.setattr(module, "PERSON_ENTRIES", 1500)
+    monkeypatch.setattr(jackknife, "_ENTRIES_AT_ONCE", 500)
+    np.testing.assert_allclose(np.diag(covariance()), np.diag(at_once), rtol=1e-2 if ordinal else 1e-3)
+
+
+def test_the_same_on_a_shared_schedule():
+    data = unlike_persons(200, days=1, schedule="fixed")
+    jittered = data.assign(time=data["time"] + 1e-9 * data["id"])
+    np.testing.assert_allclose(*(semlgp.fit("y ~ gp(exp)", own).vcov() for own in (data, jittered)), rtol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("terms", "persons", "kind"),
+    [
+        ("gp(exp)", 10, "jackknife over persons"),
+        ("gp(exp) | group", {"a": 10, "b": 12}, "jackknife over persons"),
+        ("gp(exp)", 1, "observed information"),
+        ("random(1)", 9, "observed information"),
+    ],
+)
+def test_what_auto_means(terms, persons, kind):
+    data = unlike_persons(persons, days=20)
+    summary = str(semlgp.fit(f"y ~ {terms}", data.assign(y=data["y"] + data["id"] % 2)).summary())
+    assert re.search(f"Standard errors +{kind}", summary)
+    assert ("one person is left out" in summary) == ("t-value" in summary) == kind.startswith("jackknife")
+
+
+def test_too_few_persons_for_the_jackknife():
+    data, model = unlike_persons({"a": 9, "b": 30}), "y ~ gp(exp) | group"
+    with pytest.warns(SemlgpWarning) as caught:
+        fit = semlgp.fit(model, data)
+    assert re.match("With only 9 persons in a group.*treat persons as alike", str(caught[0].message))
+    pd.testing.assert_frame_equal(fit.vcov(), quiet_fit(model, data, se="standard").vcov())
+    with pytest.warns(SemlgpWarning, match="rests on only 9 persons"):
+        semlgp.fit(model, data, se="jackknife")
+
+
+@pytest.mark.parametrize(("terms", "se"), [("gp(exp)", "standard"), ("random(1)", "auto")])
+def test_standard_errors_that_are_too_small_are_named(terms, se):
+    data = unlike_persons(40, days=20)
+    with pytest.warns(SemlgpWarning, match='Use se="jackknife"') as caught:
+        standard = semlgp.fit(f"y ~ {terms}", data, se=se)
+    ratios = estimates(semlgp.fit(f"y ~ {terms}", data, se="jackknife"), "se") / estimates(standard, "se")
+    named = dict(re.findall(r"(y~\S+) \((\S+) times", str(caught[0].message)))
+    assert named == {name: f"{ratio:.1f}" for name, ratio in ratios[ratios > 1.5].items()}
+
+
+def test_a_coefficient_that_rests_on_one_person():
+    data = unlike_persons(30)
+    data["arm"] = np.where(data["id"] == 3, "rare", "common")
+    with pytest.warns(SemlgpWarning, match=r"y~arm\[rare\] rests on one person") as caught:
+        fit = semlgp.fit("y ~ arm + gp(exp)", data)
+    standard = quiet_fit("y ~ arm + gp(exp)", data, se="standard")
+    assert len(caught) == 1
+    assert estimates(fit, "se")["y~arm[rare]"] == pytest.approx(estimates(standard, "se")["y~arm[rare]"], rel=0.05)
+    with pytest.warns(SemlgpWarning, match=r"few persons for y~arm\[rare\] \("):
+        semlgp.fit("y ~ arm + gp(exp)", data.assign(arm=np.where(data["id"] <= 3, "rare", "common")))
+
+
+def test_population_curves_use_t():
+    fit = semlgp.fit("y ~ time + gp(exp, lengthscale=k) | group", unlike_persons({"a": 10, "b": 40}))
+    curve, table = fit.mean_curve([0]), fit.parameter_estimates().loc[["y~1@a", "y~1@b"]]
+    np.testing.assert_allclose(curve[["lower", "upper"]], table[["ci_lower", "ci_upper"]])
+    assert table["df"].iloc[0] < 10 < 20 < table["df"].iloc[1] < 40
+    band = fit.autocorrelation([1.0]).iloc[0]
+    reach = (np.arctanh(band["upper"]) - np.arctanh(band["autocorrelation"])) * (1 - band["autocorrelation"] ** 2)
+    assert reach / band["se"] > stats.t.ppf(0.975, 49)
+
+
+@needs_shared
+def test_real_persons():
+    """The jackknife is a little above the sandwich, which lacks its allowance for each person's leverage."""
+    model, path = "theta =~ depressed + sad; theta ~ gp(se) + poly(2) | group", SHARED / "data" / "mindfulness_ema.csv"
+    default, robust, standard = (
+        estimates(quiet_fit(model, path, time="day", se=se), "se") for se in ("auto", "robust", "standard")
+    )
+    assert (default / robust).dropna().between(1, 1.3).all()
+    assert (default / standard).filter(regex="=~sad|~~").min() > 3.5

@@ -1,0 +1,132 @@
+"""Likelihood-ratio tests that are scaled by persons, and the names of anova()'s rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import estimates, quiet_fit, unlike_persons
+
+import semlgp
+from semlgp import ModelError, SemlgpWarning
+
+KERNEL = ["y~~exp.variance", "y~~exp.lengthscale"]
+
+
+@pytest.fixture(scope="module")
+def data():
+    return unlike_persons({"a": 20, "b": 24})
+
+
+@pytest.fixture(scope="module")
+def pair(data):
+    return semlgp.fit("y ~ gp(exp)", data), semlgp.fit("y ~ (gp(exp) | group)", data)
+
+
+@pytest.mark.parametrize("se", ["jackknife", "robust", "bootstrap"])
+def test_the_scale_is_satorras(data, se):
+    model, options = "y ~ 0*1 + gp(exp)", {"group": "group", "group_equal": "all"}
+    simple = semlgp.fit(model, data, se="none", **options)
+    options |= {"group_partial": KERNEL}
+    full = semlgp.fit(model, data, se=se, **options, **({"bootstrap": 30} if se == "bootstrap" else {}))
+    contrasts = pd.DataFrame(0.0, full.vcov().index, KERNEL)
+    for name in KERNEL:
+        contrasts.loc[[f"{name}@a", f"{name}@b"], name] = [1, -1] / estimates(full)[[f"{name}@a", f"{name}@b"]]
+    ours, models = (
+        contrasts.T @ fit.vcov() @ contrasts for fit in (full, quiet_fit(model, data, se="standard", **options))
+    )
+    row, chisq = semlgp.anova(simple, full).loc["fit 1"], 2 * (full.loglik - simple.loglik)
+    assert row["scale"] == pytest.approx(np.trace(np.linalg.solve(models, ours)) / 2) and row["scale"] > 2
+    assert [row["unscaled"], row["chisq_diff"]] == pytest.approx([chisq, chisq / row["scale"]])
+    if se == "jackknife":
+        assert row["pvalue"] == pytest.approx(stats.f.sf(row["chisq_diff"] / 2, row["df1"], row["df2"]))
+        assert 1 <= row["df1"] <= 2 and row["df2"] < 43 * row["df1"]
+    else:
+        assert row["pvalue"] == pytest.approx(stats.chi2.sf(row["chisq_diff"], 2))
+
+
+def test_the_larger_fit_decides(data, pair):
+    simple, full = (quiet_fit(model, data, se="standard") for model in ("y ~ gp(exp)", "y ~ (gp(exp) | group)"))
+    pd.testing.assert_frame_equal(semlgp.anova(simple, pair[1]), semlgp.anova(*pair))
+    plain = semlgp.anova(pair[0], full)
+    assert "scale" not in plain and plain["chisq_diff"].iloc[1] == semlgp.anova(*pair)["unscaled"].iloc[1]
+    with pytest.warns(SemlgpWarning, match='fit 2 has se="none", so the test of fit 1 is not scaled'):
+        semlgp.anova(pair[0], semlgp.fit("y ~ (gp(exp) | group)", data, se="none"))
+
+
+def test_the_smaller_fit_may_be_identified_in_any_way():
+    truth = """f =~ a + -0.7*b + 1.5*c; f ~ c(0, 2)*1 + gp(exp, variance=c(1, 4), lengthscale=1)
+        a ~~ 1*a; b ~~ 1*b; c ~~ 1*c"""
+    data = semlgp.simulate(truth, semlgp.design({"x": 15, "y": 15}, 4))
+
+    def fit(items, **options):
+        return semlgp.fit(f"f =~ {items}; f ~ gp(exp)", data, group="group", **options)
+
+    full, equal = fit("a + b + c"), {"group_equal": ["loadings", "intercepts"]}
+    rows = [
+        semlgp.anova(simple, full).loc["fit 1", ["scale", "pvalue"]]
+        for simple in (fit("a + b + c", **equal), fit("b + a + c", **equal), fit("b + c + a", std_lv=True, **equal))
+    ]
+    np.testing.assert_allclose(rows[1:], [rows[0]] * 2, rtol=1e-3)
+
+
+def test_a_term_that_is_dropped(data):
+    simple, full = (semlgp.fit(f"y ~ {terms} + gp(exp)", data) for terms in ("1", "time"))
+    slope, row = full.parameter_estimates().loc["y~time"], semlgp.anova(simple, full).loc["fit 1"]
+    standard = estimates(quiet_fit("y ~ time + gp(exp)", data, se="standard"), "se")["y~time"]
+    assert [row["scale"], row["df1"], row["df2"]] == pytest.approx([(slope["se"] / standard) ** 2, 1, slope["df"]])
+    assert full.wald("`y~time` == 0")["pvalue"].iloc[0] == pytest.approx(slope["pvalue"])
+
+
+def test_an_estimate_on_the_boundary_leaves_the_scale_to_the_others(data):
+    centred = data.assign(y=data["y"] - data.groupby("id")["y"].transform("mean"))
+    with_level, without = (
+        [quiet_fit(f"y ~ {kernel} {level}", centred) for kernel in ("gp(exp)", "(gp(exp) | group)")]
+        for level in ("+ random(1)", "")
+    )
+    with pytest.warns(SemlgpWarning, match="boundary"):
+        scales = [semlgp.anova(simple, with_level[1])["scale"].iloc[1] for simple in (with_level[0], without[0])]
+    np.testing.assert_allclose(scales, semlgp.anova(*without)["scale"].iloc[1], rtol=1e-2)
+
+
+def test_more_equations_than_the_persons_can_bear():
+    data = unlike_persons(10)
+    simple, full = (quiet_fit(f"y ~ {terms} + gp(exp)", data) for terms in ("1", "spline(df=12)"))
+    found, ratio = full.wald([f"`y~spline{k + 1}` == 0" for k in range(12)]).iloc[0], semlgp.anova(simple, full).iloc[1]
+    assert found["df"] == 12 and found["scale"] == pytest.approx(ratio["scale"])
+    standard = quiet_fit("y ~ spline(df=12) + gp(exp)", data, se="standard").wald(found.name)
+    assert found["chisq"] * found["scale"] == pytest.approx(standard["chisq"].iloc[0])
+
+
+def test_size_when_persons_differ():
+    """With a true rate of 5%, over 8 of 50 happens once in 1,300 runs."""
+    rows = []
+    for seed in range(50):
+        data = unlike_persons({"a": 12, "b": 12}, seed=seed)
+        rows.append(
+            semlgp.anova(*(quiet_fit(m, data) for m in ("y ~ gp(exp)", "y ~ gp(exp); y ~~ exp.variance | group"))).iloc[
+                1
+            ]
+        )
+    table = pd.DataFrame(rows)
+    assert (table["pvalue"] < 0.05).sum() <= 8 < 16 <= (table["unscaled"] > 3.84).sum()
+
+
+def test_named_fits(pair):
+    simple, full = pair
+    for table in (semlgp.anova(same=simple, apart=full), semlgp.anova({"same": simple, "apart": full})):
+        assert list(table.index) == ["apart", "same"] and table.fits == {"same": simple, "apart": full}
+    assert list(semlgp.anova(simple, apart=full).index) == ["apart", "fit 1"]
+    with pytest.raises(ModelError, match="a name of its own"):
+        semlgp.anova({"same": simple}, same=full)
+    with pytest.raises(ModelError, match="two or more fits"):
+        semlgp.anova(simple, full, test="Chisq")
+
+
+def test_pairs_that_are_not_nested(data, pair):
+    with pytest.warns(SemlgpWarning, match="There is no test"):
+        row = semlgp.anova(rough=pair[0], smooth=semlgp.fit("y ~ gp(se)", data)).loc["smooth"]
+    assert row[["chisq_diff", "pvalue"]].isna().all() and row["df_diff"] == 0
+    larger = semlgp.fit("y ~ time + gp(matern32)", data)
+    with pytest.warns(SemlgpWarning, match="not nested.*this test is not scaled"):
+        row = semlgp.anova(pair[0], larger).loc["fit 1"]
+    assert row["chisq_diff"] == pytest.approx(2 * (larger.loglik - pair[0].loglik)) and np.isnan(row["scale"])

@@ -1,0 +1,58 @@
+"""Standardized values and reliability where a kernel has covariates. test_lavaan.py holds the rest to lavaan."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import twin
+from support import SHARED, estimates, needs_shared, quiet_fit
+
+import semlgp
+
+MODEL = """f =~ a + b; f ~ gp(exp, variance ~ x, lengthscale ~ x) + (gp(brownian, variance ~ x) | group)
+    c ~ gp(exp, variance ~ x); f ~~ c"""
+
+
+@pytest.fixture(scope="module")
+def data():
+    truth = """f =~ a + 0.8*b; f ~ gp(exp, variance=0.1, lengthscale=1, variance ~ 0.8*x)
+        f ~ gp(brownian, variance=0.2, variance ~ 0.3*x); c ~ gp(exp, variance=2, lengthscale=1, variance ~ -0.5*x)
+        f ~~ 0.2*c.exp; a ~~ 0.5*a; b ~~ 0.5*b; c ~~ 0.5*c"""
+    design = semlgp.design({"p": 20, "q": 20}, 5, missed=0.3)
+    return semlgp.simulate(truth, design.assign(x=1 + design["id"] / 13))
+
+
+def test_shares_are_of_the_twins_variance_averaged_over_occasions(data):
+    fit = semlgp.fit(MODEL, data)
+    fitted, table = fit._fitted, fit.parameter_estimates(standardized=True)
+    first_group = [own for own, _ in twin.persons(fitted.model, fitted.panel, fitted.cells)][:20]
+    by_name = {parameter.name: parameter for parameter in fitted.model.graph.parameters}
+
+    def mean(name):
+        ends = by_name[name].between or [by_name[name]] * 2
+        return np.concatenate([own.covariance(by_name[name], *ends).diagonal().real for own in first_group]).mean()
+
+    process, walk, noise = mean("f~~exp.variance"), mean("f~~brownian.variance"), table["est"][["a~~a", "b~~b"]].sum()
+    assert table.loc["f~~exp.variance", "std_all"] == pytest.approx(process / (process + walk))
+    assert table.loc["f~~c.exp", "std_all"] == pytest.approx(
+        mean("f~~c.exp") / (process * mean("c~~exp.variance")) ** 0.5
+    )
+    signal = (1 + table.loc["f=~b", "est"]) ** 2 * (process + walk)
+    assert fit.reliability()["occasion"][0] == pytest.approx(signal / (signal + noise))
+
+
+def test_the_zero_of_the_covariate_changes_nothing(data):
+    one, other = (semlgp.fit(MODEL, own) for own in (data, data.assign(x=data["x"] - 4)))
+    tables = [fit.parameter_estimates(standardized=True)["std_all"] for fit in (one, other)]
+    pd.testing.assert_series_equal(*tables, atol=1e-3)
+    pd.testing.assert_frame_equal(one.reliability(), other.reliability(), atol=1e-3)
+
+
+@needs_shared
+def test_a_process_share_on_real_data():
+    data = pd.read_csv(SHARED / "data" / "covid_ema.csv")
+    data["x"] = data.groupby("id")["worry"].transform("mean")
+    fit = quiet_fit("lonely ~ gp(exp, variance ~ x) + random(1)", data, time="day")
+    est, x = estimates(fit), data.dropna(subset="lonely")["x"]
+    process = (est["lonely~~exp.variance"] * np.exp(est["lonely~~exp.variance:x"] * x)).mean()
+    share = fit.parameter_estimates(standardized=True).loc["lonely~~exp.variance", "std_all"]
+    assert share == pytest.approx(process / (process + est["lonely~~var(1)"] + est["lonely~~lonely"]))
