@@ -6,7 +6,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .fitted import Fitted
+from .inflation import Regressions, is_correctable, null_distribution, regressions
+from .unrestricted import unrestricted, will_degenerate
 from .wide import Wide, widen
+
+# The measure that tells the summary how often the uncorrected test rejects a true model. NaN if no test holds.
+SIZE = "_chisq_size"
 
 
 @dataclass(frozen=True)
@@ -18,25 +23,57 @@ class _Saturated:
 
 
 def fit_indices(fitted: Fitted) -> dict[str, float]:
-    groups = widen(fitted) or []
-    models = [model for wide, cells in zip(groups, fitted.cells) if (model := _saturate(wide, cells))]
-    if not models or len(models) < len(groups):
+    """lavaan's, and beside them those corrected for the number of persons, where that can be done."""
+    groups = widen(fitted)
+    if not groups:
         return {}
+    covariates = [_covariates(wide) for wide in groups]
+    designs = [design for wide, own in zip(groups, covariates) if (design := _design(wide, 1 + own.shape[1]))]
+    if len(designs) < len(groups):
+        return {SIZE: np.nan}
+    models = []
+    for wide, own, cells in zip(groups, covariates, fitted.cells):
+        if (model := _saturate(wide, own, cells)) is None:
+            return {SIZE: np.nan}
+        models.append(model)
     saturated, moments = sum(model.loglik for model in models), sum(model.parameters for model in models)
-    chisq, df = max(2 * (saturated - fitted.results.loglik), 0.0), moments - len(fitted.results.free)
+    parameters, persons = len(fitted.results.free), fitted.facts.persons
+    chisq, df = max(2 * (saturated - fitted.results.loglik), 0.0), moments - parameters
     if df < 0:
         return {}
     baseline = 2 * (saturated - sum(model.baseline_loglik for model in models))
-    baseline_df = moments - sum(2 * wide.values.shape[1] for wide in groups)
-    excess, persons = max(chisq - df, 0.0) if df else 0.0, fitted.facts.persons
-    return {
+    baseline_parameters = sum(2 * wide.values.shape[1] for wide in groups)
+    baseline_df = moments - baseline_parameters
+    measures = {
         "chisq": chisq,
         "df": df,
-        "pvalue": float(chdtrc(df, chisq)) if df else np.nan,
-        "cfi": 1 - excess / max(baseline - baseline_df, excess) if excess else 1.0,
-        "tli": 1 - (chisq / df - 1) / (baseline / baseline_df - 1) if df and baseline_df else 1.0,
-        "rmsea": float(np.sqrt(excess / df * len(groups) / persons.sum())) if df else 0.0,
+        "pvalue": _pvalue(chisq, df),
+        **_indices(chisq - df, df, baseline - baseline_df, baseline_df, persons),
         "srmr": float(np.average([model.srmr for model in models], weights=persons)),
+    }
+    if not is_correctable(designs, parameters):
+        return measures | {SIZE: np.nan if df else 0.0}
+    null, baseline_null = null_distribution(designs, parameters), null_distribution(designs, baseline_parameters)
+    # Misfit adds to the inflation and is not multiplied by it, so the indices take the excess without scaling it.
+    corrected = {
+        "chisq": null.corrected(chisq),
+        "pvalue": _pvalue(null.corrected(chisq), df),
+        **_indices(chisq - null.mean, df, baseline - baseline_null.mean, baseline_df, persons),
+    }
+    return measures | {f"{name}.corrected": value for name, value in corrected.items()} | {SIZE: null.size}
+
+
+def _pvalue(chisq: float, df: int) -> float:
+    return float(chdtrc(df, chisq)) if df else np.nan
+
+
+def _indices(excess: float, df: int, baseline_excess: float, baseline_df: int, persons: np.ndarray) -> dict[str, float]:
+    """From the excess of each chi-square over what a true model would give."""
+    misfit = max(excess, 0.0) if df else 0.0
+    return {
+        "cfi": 1 - misfit / max(baseline_excess, misfit) if misfit else 1.0,
+        "tli": 1 - (excess / df) / (baseline_excess / baseline_df) if df and baseline_df else 1.0,
+        "rmsea": float(np.sqrt(misfit / df * len(persons) / persons.sum())) if df else 0.0,
     }
 
 
@@ -51,19 +88,25 @@ def _covariates(wide: Wide) -> np.ndarray:
     return kept
 
 
-def _saturate(wide: Wide, cells: np.ndarray) -> _Saturated | None:
-    seen = ~np.isnan(wide.values)
-    persons, size = seen.shape
-    covariates = _covariates(wide)
-    predictors = np.column_stack([np.ones(persons), covariates])
-    if (seen.T * 1.0 @ seen).min() < 2 or seen.sum(axis=0).min() <= size + covariates.shape[1]:
+def _design(wide: Wide, predictors: int) -> Regressions | None:
+    """None if it is plain beforehand that the saturated model has no maximum."""
+    patterns, _, counts = wide.distinct
+    pairs = (patterns.T * counts.astype(float)) @ patterns
+    if pairs.min() < 2 or pairs.diagonal().min() < len(pairs) + predictors or not np.nanvar(wide.values, axis=0).all():
         return None
-    variances = np.nanvar(wide.values, axis=0)
-    found = _unrestricted(wide, predictors, variances) if variances.min() > 0 else None
+    design = regressions(patterns, counts, predictors)
+    return None if will_degenerate(patterns, counts, design) else design
+
+
+def _saturate(wide: Wide, covariates: np.ndarray, cells: np.ndarray) -> _Saturated | None:
+    persons, size = wide.values.shape
+    predictors = np.column_stack([np.ones(persons), covariates])
+    found = unrestricted(wide, predictors)
     if found is None:
         return None
     loglik, means, covariance = found
-    baseline = float(-0.5 * seen.sum(axis=0) @ (np.log(2 * np.pi * variances) + 1))
+    counts, variances = np.isfinite(wide.values).sum(axis=0), np.nanvar(wide.values, axis=0)
+    baseline = float(-0.5 * counts @ (np.log(2 * np.pi * variances) + 1))
     observed, implied = _joint(means, covariance, covariates), _joint(*wide.implied(cells), covariates)
     sd = np.sqrt(observed[1].diagonal())
     residuals = [
@@ -81,29 +124,3 @@ def _joint(means: np.ndarray, covariance: np.ndarray, covariates: np.ndarray) ->
     joint = (both - centre).T @ (both - centre) / len(both)
     joint[: len(covariance), : len(covariance)] += covariance
     return centre, joint
-
-
-def _unrestricted(
-    wide: Wide, predictors: np.ndarray, variances: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray] | None:
-    """Multivariate regression with missing cells, by EM. None if it degenerates or does not settle."""
-    values, patterns, projector = wide.values, list(wide.patterns()), np.linalg.pinv(predictors)
-    means, covariance, previous = np.tile(np.nanmean(values, axis=0), (len(values), 1)), np.diag(variances), -np.inf
-    for _ in range(2000):
-        if np.linalg.eigvalsh(covariance / np.sqrt(np.outer(variances, variances)))[0] < 1e-9:
-            return None
-        filled, uncertainty, loglik = means.copy(), np.zeros(covariance.shape), 0.0
-        for persons, cells in patterns:
-            own = covariance[np.ix_(cells, cells)]
-            residuals, inverse = (values[persons] - means[persons])[:, cells], np.linalg.inv(own)
-            loglik -= (
-                len(persons) * np.linalg.slogdet(2 * np.pi * own)[1] + np.sum(residuals @ inverse * residuals)
-            ) / 2
-            regression = inverse @ covariance[cells]
-            filled[persons] += residuals @ regression
-            uncertainty += len(persons) * (covariance - covariance[:, cells] @ regression)
-        if loglik - previous < 1e-8:
-            return float(loglik), means, covariance
-        means, previous = predictors @ (projector @ filled), loglik
-        covariance = ((filled - means).T @ (filled - means) + (uncertainty + uncertainty.T) / 2) / len(values)
-    return None

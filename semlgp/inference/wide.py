@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,12 +22,20 @@ class Wide:
     times: np.ndarray  # persons x occasions
     basis: np.ndarray  # persons x occasions x columns
 
+    @cached_property
+    def distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The patterns of observed cells, the pattern of each person, and the number of persons with each."""
+        seen = ~np.isnan(self.values)
+        if seen.all():
+            return seen[:1], np.zeros(len(seen), dtype=np.intp), np.array([len(seen)])
+        found, which, counts = np.unique(seen, axis=0, return_inverse=True, return_counts=True)
+        return found, which.ravel(), counts
+
     def patterns(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The persons who share each pattern of missing cells, and the cells they have."""
-        seen = ~np.isnan(self.values)
-        found, which = (seen[:1], np.zeros(len(seen))) if seen.all() else np.unique(seen, axis=0, return_inverse=True)
+        found, which, _ = self.distinct
         for index, pattern in enumerate(found):
-            yield np.flatnonzero(which.ravel() == index), np.flatnonzero(pattern)
+            yield np.flatnonzero(which == index), np.flatnonzero(pattern)
 
     def implied(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each person's means, and the covariance matrix that all share."""

@@ -12,6 +12,7 @@ from ..inference.options import SE_BY_PERSONS
 from ..inference.standardized import standardized_cells
 from ..model.graph import Parameter, Role
 from .document import Block, as_html, as_latex, as_markdown, as_text, number
+from .fit_indices import saturated_test
 
 _SECTIONS = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Thresholds", "Variances", "Kernels")
 # What each kind of standard error is called, and what it means for series.
@@ -115,20 +116,7 @@ def _header(fitted: Fitted) -> Iterator[Block]:
         "Log-likelihood and Information Criteria:",
         rows=[[name, f"{measures[key]:.3f}"] for key, name in names.items() if key in measures],
     )
-    if "chisq" in measures:
-        names = {
-            "chisq": "Chi-square",
-            "df": "Degrees of freedom",
-            "pvalue": "P-value",
-            "cfi": "CFI",
-            "tli": "TLI",
-            "rmsea": "RMSEA",
-            "srmr": "SRMR",
-        }
-        rows = [
-            [name, f"{measures[key]:.{0 if key == 'df' else 3}f}".replace("nan", "NA")] for key, name in names.items()
-        ]
-        yield Block("Test against the Saturated Model:", rows=rows)
+    yield from saturated_test(fitted)
 
 
 def _section(parameter: Parameter) -> str:

@@ -1,0 +1,77 @@
+"""The summary's test against the saturated model: lavaan's, the corrected one, or none, whichever holds its size."""
+
+import numpy as np
+
+from ..inference.fitted import Fitted
+from ..inference.inflation import null_distribution, regressions
+from ..inference.saturated import SIZE
+from .document import Block
+
+_TITLE = "Test against the Saturated Model:"
+_NAMES = {
+    "chisq": "Chi-square",
+    "df": "Degrees of freedom",
+    "pvalue": "P-value",
+    "cfi": "CFI",
+    "tli": "TLI",
+    "rmsea": "RMSEA",
+    "srmr": "SRMR",
+}
+# lavaan's test is shown as long as it rejects no more true models than this, at the 5% level.
+_TOLERABLE_SIZE = 0.065
+_INSTEAD = 'Compare models with anova(), and check this one with plot("residuals").'
+_NO_MAXIMUM = (
+    "No test: the saturated model, with its free mean and covariances for every item at every occasion, cannot be "
+    f"estimated. Usually there are too few persons for that, or too many missing responses. {_INSTEAD}"
+)
+_TOO_MANY_GAPS = (
+    "No test: with so few persons and so many missing responses, the chi-square rejects true models too often and "
+    f"cannot be corrected. fit_measures() has lavaan's values, but do not report them. {_INSTEAD}"
+)
+_OLD_FIT = (
+    "No test: with so few persons the chi-square rejects true models too often, and this fit was saved without the "
+    "correction. Fit the model again. fit_measures() has lavaan's uncorrected values."
+)
+_NORMALITY = (
+    "The test assumes normal data and the same variances for every person. If some persons vary more than others, as "
+    "is usual, it rejects even a model that is right about the average person, and CFI, TLI and RMSEA look worse."
+)
+
+
+def saturated_test(fitted: Fitted) -> list[Block]:
+    """One block, or none if the design has no saturated model."""
+    measures, facts = fitted.results.measures, fitted.facts
+    if "chisq" not in measures:
+        return [Block(_TITLE, notes=[_NO_MAXIMUM])] * (SIZE in measures)
+    size = measures[SIZE] if SIZE in measures else _size_if_complete(fitted)
+    notes = [_NORMALITY] * bool(measures["df"] and facts.occasions.sum() > facts.persons.sum())
+    if size <= _TOLERABLE_SIZE:
+        return [Block(_TITLE, rows=[_row(name, key, measures) for key, name in _NAMES.items()], notes=notes)]
+    if "chisq.corrected" not in measures:
+        return [Block(_TITLE, notes=[_TOO_MANY_GAPS if SIZE in measures else _OLD_FIT])]
+    rows = [
+        _row(name, key, measures) if key == "df" else _row(f"{name} (corrected)", f"{key}.corrected", measures)
+        for key, name in _NAMES.items()
+        if key != "srmr"
+    ]
+    why = (
+        "Corrected for sample size: with so few persons for so many responses each, the usual chi-square would reject "
+        f"a true model about {size:.0%} of the time instead of 5%. fit_measures() has lavaan's uncorrected values, "
+        "and the SRMR, which chance alone inflates here."
+    )
+    return [Block(_TITLE, rows=rows, notes=[why, *notes])]
+
+
+def _row(name: str, key: str, measures: dict[str, float]) -> list[str]:
+    return [name, f"{measures[key]:.{0 if key == 'df' else 3}f}".replace("nan", "NA")]
+
+
+def _size_if_complete(fitted: Fitted) -> float:
+    """For a fit saved without its size: that of complete data without covariates, with as many degrees of freedom."""
+    persons, df = fitted.facts.persons, int(fitted.results.measures["df"])
+    moments = (df + len(fitted.results.free)) / len(persons)
+    cells = int(np.ceil(np.sqrt(2 * moments + 2.25) - 1.5))
+    if cells >= persons.min():
+        return np.nan if df else 0.0
+    groups = [regressions(np.ones((1, cells)), np.array([count]), 1) for count in persons]
+    return null_distribution(groups, len(persons) * cells * (cells + 3) // 2 - df).size
