@@ -2,7 +2,7 @@
 
 The saturated model regresses each cell on the predictors and the earlier cells. Its likelihood ratio against the true
 values is then a sum of independent terms, one for each variance and coefficient, with known means and variances. A
-model's own parameters take away as many terms, those that come first in each regression, and the rest is its chi-square.
+model's own parameters take away as many terms, the first ones of each regression, and the rest is its chi-square.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, chdtri, digamma, polygamma
 
-# Of the corrected test, in standard deviations. Simulation finds a bias of about this size, which rejects 6% for 5%.
-_TOLERABLE_BIAS = 0.1
+# The most that the part of the correction that rests on simulation may move the test, in standard deviations.
+_MOST_SIMULATED = 0.2
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,18 @@ class Regressions:
 
     coefficients: np.ndarray
     persons: np.ndarray  # who have the cell
-    effective: np.ndarray  # the persons without gaps who would inflate the chi-square as much
+    effective: np.ndarray  # the persons without gaps who would inflate the chi-square as much, to first order
 
     @property
     def crowding(self) -> float:
         """Coefficients for each effective person, in the fullest regression. At 1 it fits perfectly."""
         return float((self.coefficients / self.effective).max())
+
+    @property
+    def adjusted(self) -> np.ndarray:
+        """The effective persons, with gaps costing more in a crowded regression. The 1.5 is from simulation."""
+        cost = 1 / self.effective - 1 / self.persons
+        return 1 / (1 / self.effective + 1.5 * cost * self.coefficients / self.effective)
 
 
 @dataclass(frozen=True)
@@ -64,21 +70,19 @@ def regressions(patterns: np.ndarray, counts: np.ndarray, predictors: int) -> Re
 
 
 def null_distribution(groups: list[Regressions], parameters: int) -> Null:
-    return _null([group.coefficients for group in groups], [group.effective for group in groups], parameters)
+    return _null(groups, [group.adjusted for group in groups], parameters)
 
 
 def is_correctable(groups: list[Regressions], parameters: int) -> bool:
-    """Whether gaps add little beyond the first order, which is all that the effective persons allow for."""
-    crowding = max(group.crowding for group in groups)
-    if crowding >= 1:
+    """Whether gaps add little beyond the first order, which is all that theory gives."""
+    if any((np.minimum(group.adjusted, group.effective) <= group.coefficients).any() for group in groups):
         return False
-    null = null_distribution(groups, parameters)
-    gapless = _null([group.coefficients for group in groups], [group.persons for group in groups], parameters)
-    return abs(null.mean - gapless.mean) * crowding <= _TOLERABLE_BIAS * null.variance**0.5
+    null, first = null_distribution(groups, parameters), _null(groups, [own.effective for own in groups], parameters)
+    return abs(null.mean - first.mean) <= _MOST_SIMULATED * null.variance**0.5
 
 
-def _null(coefficients: list[np.ndarray], persons: list[np.ndarray], parameters: int) -> Null:
-    lengths = np.concatenate(coefficients) + 1
+def _null(groups: list[Regressions], persons: list[np.ndarray], parameters: int) -> Null:
+    lengths = np.concatenate([group.coefficients for group in groups]) + 1
     # The place of each term in its regression: 0 for the variance, and k for the k-th coefficient.
     place = np.concatenate([np.arange(length) for length in lengths])
     left = np.argsort(place, kind="stable")[parameters:]

@@ -10,8 +10,10 @@ from .inflation import Regressions, is_correctable, null_distribution, regressio
 from .unrestricted import unrestricted, will_degenerate
 from .wide import Wide, widen
 
-# The measure that tells the summary how often the uncorrected test rejects a true model. NaN if no test holds.
+# Two measures for the summary alone. How often the uncorrected test rejects a true model, or NaN if no test holds:
 SIZE = "_chisq_size"
+# The corrected CFI that one true model in 20 falls below:
+CHANCE_CFI = "_chance_cfi"
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,16 @@ def fit_indices(fitted: Fitted) -> dict[str, float]:
     if not is_correctable(designs, parameters):
         return measures | {SIZE: np.nan if df else 0.0}
     null, baseline_null = null_distribution(designs, parameters), null_distribution(designs, baseline_parameters)
+    baseline_excess = baseline - baseline_null.mean
     # Misfit adds to the inflation and is not multiplied by it, so the indices take the excess without scaling it.
     corrected = {
         "chisq": null.corrected(chisq),
         "pvalue": _pvalue(null.corrected(chisq), df),
-        **_indices(chisq - null.mean, df, baseline - baseline_null.mean, baseline_df, persons),
+        **_indices(chisq - null.mean, df, baseline_excess, baseline_df, persons),
     }
-    return measures | {f"{name}.corrected": value for name, value in corrected.items()} | {SIZE: null.size}
+    measures |= {f"{name}.corrected": value for name, value in corrected.items()}
+    chance = _indices(1.645 * null.variance**0.5, df, baseline_excess, baseline_df, persons)
+    return measures | {SIZE: null.size, CHANCE_CFI: chance["cfi"]}
 
 
 def _pvalue(chisq: float, df: int) -> float:

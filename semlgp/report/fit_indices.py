@@ -4,7 +4,7 @@ import numpy as np
 
 from ..inference.fitted import Fitted
 from ..inference.inflation import null_distribution, regressions
-from ..inference.saturated import SIZE
+from ..inference.saturated import CHANCE_CFI, SIZE
 from .document import Block
 
 _TITLE = "Test against the Saturated Model:"
@@ -59,6 +59,11 @@ def saturated_test(fitted: Fitted) -> list[Block]:
         f"a true model about {size:.0%} of the time instead of 5%. fit_measures() has lavaan's uncorrected values, "
         "and the SRMR, which chance alone inflates here."
     )
+    if round(measures[CHANCE_CFI], 2) < 0.95:
+        why += (
+            " CFI and TLI are imprecise with these data, so the usual cut-off of 0.95 does not apply: one true model "
+            f"in 20 would have a CFI of {measures[CHANCE_CFI]:.2f} or less."
+        )
     return [Block(_TITLE, rows=rows, notes=[why, *notes])]
 
 
