@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from support import SHARED, needs_shared, quiet_fit
+from support import SHARED, needs_shared, quiet_fit, unlike_persons
 
 import semlgp
 from semlgp.inference import saturated
@@ -185,3 +185,17 @@ def test_real_prompts_get_a_corrected_test_for_three_days_and_no_em_for_twelve(m
     assert "P-value (corrected)" in summary(quiet_fit(model, data[data["day"] < 3], time="day"))
     monkeypatch.setattr(saturated, "unrestricted", lambda *_: pytest.fail("EM was run"))
     assert "chisq" not in quiet_fit(model, data[data["day"] < 12], time="day").fit_measures()
+
+
+def test_no_test_is_shown_for_persons_who_differ():
+    fit = semlgp.fit("y ~ gp(exp)", unlike_persons(200, days=5, schedule="fixed"))
+    assert "the jackknife shows that these do not" in " ".join(str(fit.summary()).split())
+    assert "chisq" in fit.fit_measures() and not any(name.startswith("_") for name in fit.fit_measures().index)
+
+
+def test_comparisons_gain_the_corrected_indices_where_they_matter():
+    truth = "y ~ gp(exp, variance=1, lengthscale=1); y ~~ 0.3*y"
+    for persons, matters in ((40, True), (3000, False)):
+        data = semlgp.simulate(truth, semlgp.design(persons, 3, schedule="fixed"))
+        table = semlgp.anova(semlgp.fit("y ~ gp(exp)", data), semlgp.fit("y ~ time + gp(exp)", data))
+        assert "cfi" in table and ("cfi.corrected" in table) == matters

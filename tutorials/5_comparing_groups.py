@@ -50,8 +50,8 @@ print("Significant in 20 splits, by the plain chi-square and by the default test
 
 # %% [markdown]
 # The plain chi-square test, which `se="standard"` gives, keeps its 5% only if persons are as alike as the model says.
-# Here it finds a difference half of the time. The default test divides it by a `scale` that comes from the spread between
-# persons. That needs 10 persons or more in each group.
+# Here it finds a difference half of the time. The default test divides it by a `scale` that comes from the spread
+# between persons. That needs 10 persons or more in each group.
 #
 # ## Are the items measuring the same thing?
 #

@@ -92,7 +92,7 @@ class Results:
     without_se: list[str]  # names of rows
     on_boundary: list[str]
     warnings: list[str]
-    measures: dict[str, float] = field(default_factory=dict)  # beyond those that follow from the log-likelihood
+    measures: dict[str, float] = field(default_factory=dict)  # beyond the log-likelihood's own; _name is private
     trace: np.ndarray | None = None  # StEM's iterations x free parameters
     burn_in: int = 0
     error_ratio: float = 0.0  # StEM's largest Monte Carlo error, in standard errors
@@ -143,4 +143,4 @@ class Fitted:
             "bic": count * np.log(persons if persons > 1 else occasions) - 2 * loglik,
             "npersons": persons,
             "noccasions": occasions,
-        } | self.results.measures
+        } | {name: value for name, value in self.results.measures.items() if not name.startswith("_")}

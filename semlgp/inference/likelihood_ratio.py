@@ -10,6 +10,7 @@ from .nesting import changed_columns, is_nested, variances_at_zero
 from .options import SE_BY_PERSONS
 from .reference import FTest, scaled
 from .restrictions import restriction_contrasts
+from .saturated import SIZE, TOLERABLE_SIZE
 
 _MEASURES = ("npar", "logl", "logl_mcse", "aic", "bic", "cfi", "rmsea")
 _TEST = ("chisq_diff", "df_diff", "pvalue")
@@ -29,10 +30,13 @@ def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFr
         warnings.append(
             'EP log-likelihoods are approximate, and can be off by many units. To publish a test, use estimator="stem".'
         )
-    rows = {}
+    sizes = np.array([fit.results.measures.get(SIZE, 0.0) for fit in fits.values() if "cfi" in fit.results.measures])
+    if np.isnan(sizes).any():
+        warnings.append("With so few persons and so many missing responses, cfi and rmsea mislead: do not report them.")
+    rows, shown = {}, _MEASURES + ("cfi.corrected", "rmsea.corrected") * bool((sizes > TOLERABLE_SIZE).any())
     for name, fit in fits.items():
         measures = fit.measures()
-        rows[name] = {key: measures[key] for key in _MEASURES if key in measures} | dict.fromkeys(_TEST, np.nan)
+        rows[name] = {key: measures[key] for key in shown if key in measures} | dict.fromkeys(_TEST, np.nan)
         if name in against:
             test, doubts = _test(name, fit, against[name], fits[against[name]])
             rows[name] |= test

@@ -14,6 +14,8 @@ from .wide import Wide, widen
 SIZE = "_chisq_size"
 # The corrected CFI that one true model in 20 falls below:
 CHANCE_CFI = "_chance_cfi"
+# lavaan's test is shown as long as it rejects no more true models than this, at the 5% level.
+TOLERABLE_SIZE = 0.065
 
 
 @dataclass(frozen=True)

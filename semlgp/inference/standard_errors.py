@@ -72,6 +72,16 @@ def add_covariance(fitted: Fitted, maximum: Maximum, x: np.ndarray, options: Opt
         results.warnings += _thinly_carried(fitted, counts)
 
 
+def persons_differ(fitted: Fitted) -> bool:
+    """Whether a jackknife error of some variance is so far above the model's own that "standard" would warn."""
+    results = fitted.results
+    if results.se != "jackknife" or results.model_covariance is None:
+        return False
+    is_variance = np.array([row.parameter.is_variance for row in fitted.model.table.free], dtype=bool)
+    is_larger = results.covariance.diagonal() > _UNDERSTATED**2 * results.model_covariance.diagonal()
+    return bool(_names_with_se(fitted, is_variance & is_larger))
+
+
 def _names_with_se(fitted: Fitted, chosen: np.ndarray) -> list[str]:
     names = (row.name for row, is_chosen in zip(fitted.model.table.free, chosen) if is_chosen)
     return [name for name in names if name not in fitted.results.without_se]

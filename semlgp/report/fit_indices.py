@@ -4,7 +4,8 @@ import numpy as np
 
 from ..inference.fitted import Fitted
 from ..inference.inflation import null_distribution, regressions
-from ..inference.saturated import CHANCE_CFI, SIZE
+from ..inference.saturated import CHANCE_CFI, SIZE, TOLERABLE_SIZE
+from ..inference.standard_errors import persons_differ
 from .document import Block
 
 _TITLE = "Test against the Saturated Model:"
@@ -17,8 +18,6 @@ _NAMES = {
     "rmsea": "RMSEA",
     "srmr": "SRMR",
 }
-# lavaan's test is shown as long as it rejects no more true models than this, at the 5% level.
-_TOLERABLE_SIZE = 0.065
 _INSTEAD = 'Compare models with anova(), and check this one with plot("residuals").'
 _NO_MAXIMUM = (
     "No test: the saturated model, with its free mean and covariances for every item at every occasion, cannot be "
@@ -32,6 +31,10 @@ _OLD_FIT = (
     "No test: with so few persons the chi-square rejects true models too often, and this fit was saved without the "
     "correction. Fit the model again. fit_measures() has lavaan's uncorrected values."
 )
+_UNLIKE_PERSONS = (
+    "No test: the chi-square takes all persons to have the same variances, and the jackknife shows that these do not. "
+    f"It would reject even a model that is right about the average person. fit_measures() has its values. {_INSTEAD}"
+)
 _NORMALITY = (
     "The test assumes normal data and the same variances for every person. If some persons vary more than others, as "
     "is usual, it rejects even a model that is right about the average person, and CFI, TLI and RMSEA look worse."
@@ -44,8 +47,11 @@ def saturated_test(fitted: Fitted) -> list[Block]:
     if "chisq" not in measures:
         return [Block(_TITLE, notes=[_NO_MAXIMUM])] * (SIZE in measures)
     size = measures[SIZE] if SIZE in measures else _size_if_complete(fitted)
-    notes = [_NORMALITY] * bool(measures["df"] and facts.occasions.sum() > facts.persons.sum())
-    if size <= _TOLERABLE_SIZE:
+    is_series = facts.occasions.sum() > facts.persons.sum()
+    notes = [_NORMALITY] * bool(measures["df"] and is_series)
+    if notes and persons_differ(fitted):
+        return [Block(_TITLE, notes=[_UNLIKE_PERSONS])]
+    if size <= TOLERABLE_SIZE:
         return [Block(_TITLE, rows=[_row(name, key, measures) for key, name in _NAMES.items()], notes=notes)]
     if "chisq.corrected" not in measures:
         return [Block(_TITLE, notes=[_TOO_MANY_GAPS if SIZE in measures else _OLD_FIT])]
@@ -59,6 +65,8 @@ def saturated_test(fitted: Fitted) -> list[Block]:
         f"a true model about {size:.0%} of the time instead of 5%. fit_measures() has lavaan's uncorrected values, "
         "and the SRMR, which chance alone inflates here."
     )
+    if not is_series:
+        why += f" lavaan prints a chi-square of {measures['chisq']:.3f} and a CFI of {measures['cfi']:.3f}."
     if round(measures[CHANCE_CFI], 2) < 0.95:
         why += (
             " CFI and TLI are imprecise with these data, so the usual cut-off of 0.95 does not apply: one true model "
