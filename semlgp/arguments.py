@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from . import __version__
+from .inference.estimators import ESTIMATORS
 from .inference.options import SE_CHOICES
 
 _MODEL = "a model in quotes, or a file that holds one"
@@ -111,7 +112,7 @@ def _fit_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="DATA", help=_DATA)
     _model_flags(parser)
     add = parser.add_argument_group("estimation").add_argument
-    add("--estimator", choices=["auto", "ml", "stem", "ep"], help="default: ml, or stem if any item is ordinal")
+    add("--estimator", choices=["auto", *ESTIMATORS], help="default: ml, or stem if any item is ordinal")
     add("--se", choices=SE_CHOICES, help="default: auto, which is jackknife for gp() with 10 persons in each group")
     add("--bootstrap", type=int, metavar="N", help="resamples for --se bootstrap (default: 1000)")
     add("--burn-in", type=int, metavar="N", help="StEM iterations to drop (default: chosen from the chain)")

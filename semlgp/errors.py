@@ -1,6 +1,7 @@
 """Every exception and warning type, and the helpers that word them."""
 
 import difflib
+import math
 import os
 import sys
 import warnings
@@ -46,6 +47,16 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float) -> str:
+    """Three decimals, as lavaan has, but with enough digits that a small value never reads as zero."""
+    if math.isnan(value):
+        return "NA"
+    size = abs(value)
+    if size == 0 or 0.01 <= size < 1e8:
+        return f"{value + 0.0:.3f}"
+    return f"{value:.{2 - math.floor(math.log10(size))}f}" if 1e-4 <= size < 1 else f"{value:.2e}"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ import pytest
 from matplotlib import pyplot
 
 import semlgp
-from semlgp.report.document import number
+from semlgp.errors import number
 
 NAME, LEVEL = r"<b>$\x_1$ & 50% | ~*", "$_{<i>$"
 

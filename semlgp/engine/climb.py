@@ -77,7 +77,7 @@ def climb(
 def _along(objective: Objective, point: Point, step: np.ndarray, gain: float) -> Point | None:
     """Backtrack to a better point. Where values differ by no more than rounding, the slope decides."""
     slope, length = float(point.gradient @ step), 1.0
-    rounding = 1e-10 * abs(point.value) + (1e-2 * gain if objective.likelihood.is_ordinal else 0.0)
+    rounding = 1e-10 * abs(point.value) + objective.likelihood.value_noise * gain
     for _ in range(25):
         trial = objective(point.x + length * step, _site_tolerance(gain))
         rise = trial.value - point.value

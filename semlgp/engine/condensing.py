@@ -19,7 +19,7 @@ _MOST_CELLS, _LEAST_SAVING = 200, 2.0
 def condense(whole: Likelihood) -> Likelihood | None:
     """None unless it would save most of the work."""
     sample, items = whole.sample, whole.sample.values.shape[1]
-    if whole.is_ordinal or sample.counts.max() * items > min(_MOST_CELLS, sample.persons / _LEAST_SAVING):
+    if not whole.is_exact or sample.counts.max() * items > min(_MOST_CELLS, sample.persons / _LEAST_SAVING):
         return None
     classes = list(_classes(whole))
     if sum(min(len(rows), rows.shape[1] * items + 1) for _, rows in classes) > sample.persons / _LEAST_SAVING:
@@ -34,7 +34,7 @@ def condense(whole: Likelihood) -> Likelihood | None:
     values, basis = (np.ascontiguousarray(part) for part in np.hsplit(np.concatenate(points), [items]))
     offsets, covariates = offsets_of(sample.counts[persons]), sample.kernel_covariates[persons]
     small = Sample(offsets, sample.group[persons], covariates, np.concatenate(times), values, basis)
-    condensed = Likelihood(whole.layout, small, whole.groups, whole.threads)
+    condensed = whole.on(small, whole.threads)
     condensed.weigh(np.array(weights))
     return condensed
 

@@ -1,7 +1,6 @@
 """Rough facts about a sample, from which starting values and scales are made."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from .algebra import triangle
 from .layout import Layout
@@ -33,16 +32,11 @@ class Description:
     """Each item regressed on the basis, by group. Ordinal items are replaced by their normal scores."""
 
     def __init__(self, layout: Layout, sample: Sample, basis: np.ndarray, groups: int) -> None:
-        values = sample.values.copy() if layout.is_ordinal.any() else sample.values
+        values = sample.values.copy() if layout.inexact_items else sample.values
         self.cuts: dict[int, np.ndarray] = {}
-        for item in layout.ordinal_items:
-            seen = ~np.isnan(values[:, item])
-            codes = values[seen, item].astype(np.intp)
-            shares = np.bincount(codes, minlength=np.diff(layout.first_threshold)[item] + 1) + 0.25
-            shares /= shares.sum()
-            self.cuts[item] = cuts = ndtri(np.cumsum(shares)[:-1])
-            density = np.pad(np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi), 1)
-            values[seen, item] = (-np.diff(density) / shares)[codes]
+        for item in layout.inexact_items:
+            count = len(layout.thresholds_of(item))
+            values[:, item], self.cuts[item] = layout.kinds[item].normal_scores(values[:, item], count)
         size, items = basis.shape[1], values.shape[1]
         # basis = Q root in each group, where Q has orthogonal columns of mean square 1; values are near Q fitted.
         self.root, self.fitted = np.zeros((groups, size, size)), np.zeros((groups, size, items))

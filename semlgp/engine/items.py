@@ -16,7 +16,7 @@ class Probits:
     def __init__(self, layout: Layout, cells: np.ndarray) -> None:
         self.layout = layout
         items = layout.graph.observed
-        self.items = np.flatnonzero(layout.is_ordinal)
+        self.items = np.array(layout.threshold_items)
         self._item_of = np.repeat(np.arange(len(self.items)), np.diff(layout.first_threshold)[self.items])
         loadings, intercepts, self.expanded = [], [], list(layout.graph.latents)
         for variable in (items[item] for item in self.items):

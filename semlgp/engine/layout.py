@@ -37,8 +37,10 @@ class Layout:
         self.place = {parameter: place for place, parameter in enumerate(graph.parameters)}
         self.observed = np.array([self.index[variable] for variable in graph.observed], dtype=np.intp)
         self.carriers = np.array([self.index[variable] for variable in graph.carriers], dtype=np.intp)
-        self.is_ordinal = np.array([variable.ordinal for variable in graph.observed])
-        self.ordinal_items = [item for item, variable in enumerate(graph.observed) if variable.ordinal]
+        self.kinds = [variable.kind for variable in graph.observed]
+        self.has_scale = np.array([kind.has_scale for kind in self.kinds])
+        self.inexact_items = [item for item, kind in enumerate(self.kinds) if not kind.is_exact]
+        self.threshold_items = [item for item, variable in enumerate(graph.observed) if variable.thresholds]
         self._lay_out_columns()
         self._lay_out_matrices()
         self._lay_out_kernels()
@@ -94,7 +96,7 @@ class Layout:
             elif parameter.role is Role.RANDOM:
                 first, second = map(randoms.index, ends)
                 self.random[first, second] = self.random[second, first] = place
-        self.residuals = np.where(self.is_ordinal, self.white.diagonal()[self.observed], -1)
+        self.residuals = np.where([kind.is_exact for kind in self.kinds], -1, self.white.diagonal()[self.observed])
         self.thresholds = self.places(
             [t for variable in graph.observed for _, t in sorted(variable.thresholds.items())]
         )

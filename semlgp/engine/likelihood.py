@@ -1,4 +1,6 @@
-"""The log-likelihood of a sample as a function of the parameter cells: exact, or by EP if an item is ordinal."""
+"""The exact log-likelihood of a sample as a function of the parameter cells, with its gradient."""
+
+from typing import Self
 
 import numpy as np
 
@@ -13,14 +15,20 @@ from .threads import run_together
 
 # Waking another thread takes about as long as this many cells.
 _CELLS_PER_THREAD = 1200
+# The means and variances of EP's sites, if there are any.
+Sites = tuple[np.ndarray, np.ndarray] | None
 
 
 class Likelihood:
     """It remembers its latest run, which `gradient` and `person_scores` describe."""
 
+    is_exact = True
+    # What follows from how precise the gradient and the value are: the step for a difference of the gradient, the
+    # eigenvalue below which that difference must be central, and the share of an expected gain that may be noise.
+    difference_step, near_singular, value_noise = 1e-5, 1e-3, 0.0
+
     def __init__(self, layout: Layout, sample: Sample, groups: int, threads: int) -> None:
         self.layout, self.sample, self.groups, self.threads = layout, sample, groups, threads
-        self.is_ordinal = bool(layout.is_ordinal.any())
         self.job = job = Job(layout)
         job.time, job.basis, job.values = sample.time, sample.basis, sample.values
         job.offsets, job.group, job.pattern = sample.offsets, sample.group, sample.pattern
@@ -34,15 +42,12 @@ class Likelihood:
         job.batch = max(1, sample.persons // (24 * threads))
         self._workers = [Worker(job) for _ in range(threads)]
         self.weigh(np.ones(sample.persons))
-        self._sites_are_set = False
         some = sample.values[:: 1 + len(sample.values) // 2000]
         self._least_noise = np.nan_to_num(1e-7 * (np.fmax.reduce(some) - np.fmin.reduce(some)) ** 2)
-        if self.is_ordinal:
-            job.codes = self.codes = np.where(layout.is_ordinal, np.nan_to_num(sample.values, nan=-1), -1).astype(
-                np.int8
-            )
-            job.values = job.site_mean = self.site_mean = sample.values.copy()
-            job.site_variance = self.site_variance = np.zeros(sample.values.shape)
+
+    def on(self, sample: Sample, threads: int) -> Self:
+        """The same likelihood, of another sample."""
+        return type(self)(self.layout, sample, self.groups, threads)
 
     def weigh(self, weights: np.ndarray) -> None:
         """Count each person this many times."""
@@ -55,15 +60,6 @@ class Likelihood:
         """One stream for each person, so that draws do not depend on the threads, nor on who else is there."""
         keys = np.arange(self.sample.persons) if keys is None else keys
         self.job.use_streams([bit_generator(seed, purpose, key) for key in keys.tolist()])
-
-    def start_gibbs(self) -> None:
-        """Make room for the Gibbs tasks."""
-        items = len(self.layout.observed)
-        self.job.predictor = np.zeros(self.sample.values.shape)
-        self.job.item_sums = self.item_sums = np.zeros(
-            (self.sample.persons, 4 * len(self.layout.thresholds) + 2 * items)
-        )
-        self.job.rescale = np.tile([0.0, 1.0], (self.groups, items, 1))
 
     def run(self, task: int, cells: np.ndarray, with_sites: bool = False) -> float:
         """Do a task for every person. Returns the summed log-likelihood, which is -inf if the cells are impossible."""
@@ -94,34 +90,14 @@ class Likelihood:
         return self.cells, np.empty((self.groups, 0))
 
     def evaluate(self, cells: np.ndarray) -> float:
-        if not self.is_ordinal:
-            return self.run(Task.GRADIENT, cells)
-        if not self._sites_are_set:
-            self._start_sites(cells)
-        total = self.run(Task.PROPAGATE, cells, with_sites=True)
-        self._sites_are_set = total > -np.inf
-        return total
+        return self.run(Task.GRADIENT, cells)
 
-    def _start_sites(self, cells: np.ndarray) -> None:
-        """Each response as a noisy value in the middle of its interval."""
-        layout, group = self.layout, self.sample.row_group
-        for item in layout.ordinal_items:
-            thresholds = cells[:, layout.thresholds_of(item)]
-            variance = cells[:, layout.residuals[[item]]]
-            edges = np.hstack(
-                [thresholds[:, :1] - 2 * variance**0.5, thresholds, thresholds[:, -1:] + 2 * variance**0.5]
-            )
-            middles, codes = (edges[:, 1:] + edges[:, :-1]) / 2, self.codes[:, item]
-            self.site_mean[:, item] = np.where(codes >= 0, middles[group, codes], np.nan)
-            self.site_variance[:, item] = 0.5 * variance[group, 0]
+    def sites(self) -> Sites:
+        """What an evaluation would start from, to give to `restore` later."""
+        return None
 
-    def sites(self) -> tuple[np.ndarray, np.ndarray] | None:
-        return (self.site_mean.copy(), self.site_variance.copy()) if self._sites_are_set else None
-
-    def restore(self, sites: tuple[np.ndarray, np.ndarray] | None) -> None:
-        if sites is not None:
-            self.site_mean[:], self.site_variance[:] = sites
-            self._sites_are_set = True
+    def restore(self, sites: Sites) -> None:
+        pass
 
     def by_group(self, by_person: np.ndarray) -> np.ndarray:
         return self._membership @ by_person

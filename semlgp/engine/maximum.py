@@ -87,7 +87,7 @@ def _turned(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]:
 def _observe(objective: Objective, point: Point) -> Information:
     """One-sided differences will do, unless the matrix is near enough to singular for their error to matter."""
     information = Information(objective.information(point))
-    if information.least < (1e-2 if objective.likelihood.is_ordinal else 1e-3):
+    if information.least < objective.likelihood.near_singular:
         return Information(objective.information(point, precise=True))
     return information
 
@@ -103,7 +103,7 @@ def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     for _ in range(6):
         point = climb(objective, start, TOLERANCE / 10, curvature).point
         information = _observe(objective, point)
-        point = objective(point.x) if objective.likelihood.is_ordinal else point
+        point = point if objective.likelihood.is_exact else objective(point.x)
         gain, is_saddle = information.gain(point.gradient), information.least < -1e-3
         converged = gain < TOLERANCE and not is_saddle
         if converged:

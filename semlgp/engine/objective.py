@@ -75,10 +75,10 @@ class Objective:
 
     def information(self, point: Point, rough: bool = False, precise: bool = False) -> np.ndarray:
         """Minus the Hessian, by differences of the gradient: one-sided, or central if `precise`."""
-        is_ordinal = self.likelihood.is_ordinal
-        step = 1e-4 if precise else 1e-3 if is_ordinal else 1e-5
+        is_exact = self.likelihood.is_exact
+        step = 1e-4 if precise else self.likelihood.difference_step
         tolerance = 1e-11 if precise else 1e-4 if rough else 1e-5
-        point = self(point.x, tolerance / 30) if is_ordinal else point
+        point = point if is_exact else self(point.x, tolerance / 30)
         persons, size = np.flatnonzero(self.likelihood.weights), len(point.x)
         keeps = not rough and self.whole is self.likelihood and len(persons) * size**2 <= PERSON_ENTRIES
         sites = self.likelihood.sites()
@@ -94,7 +94,7 @@ class Objective:
             return (end.x, slopes(end)) if end.value > -np.inf else centre
 
         centre, steps = (point.x, slopes(point)), np.full(size, step)
-        if not is_ordinal:
+        if is_exact:
             # A variance far below its starting value bends sharply.
             steps[self.space.roots] = np.clip(1e-3 * np.abs(point.x[self.space.roots]), 1e-7, step)
         matrices = np.empty((len(centre[1]), size, size))

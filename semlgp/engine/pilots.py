@@ -22,7 +22,7 @@ def pilots(full: Likelihood) -> Iterator[Likelihood]:
             [_spread(np.flatnonzero(sample.group == group), count) for group in range(full.groups)]
         )
         part = sample.take(persons, [_runs(sample, person, turn, run) for turn, person in enumerate(persons)])
-        yield Likelihood(full.layout, part, full.groups, full.threads if run > _SHORTEST_RUN else 1)
+        yield full.on(part, full.threads if run > _SHORTEST_RUN else 1)
         rows *= _GROWTH
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import DataError
 from .core.job import Task
+from .expectation_propagation import EPLikelihood
 from .likelihood import Likelihood
 
 _SWEEPS = 4
@@ -53,7 +54,7 @@ def cell_predictions(
     return mean, variance
 
 
-def underlying_draws(likelihood: Likelihood, cells: np.ndarray, chains: int) -> Iterator[np.ndarray]:
+def underlying_draws(likelihood: EPLikelihood, cells: np.ndarray, chains: int) -> Iterator[np.ndarray]:
     """Gibbs draws of y*, beside the continuous cells, for a seeded likelihood.
 
     Gibbs steps move a person's overall level only slowly. So there are many short chains, each started from

@@ -60,8 +60,8 @@ class Start:
             standardized /= np.sqrt([len(indicator.parents) for indicator in indicators])
             for indicator, loading in zip(indicators, standardized):
                 self._explained[indicator] += loading**2
-                if indicator.ordinal:
-                    self.sd[indicator] = self._ordinal_sd(indicator, loading**2 * len(indicator.parents))
+                if not indicator.kind.has_scale:
+                    self.sd[indicator] = self._sd_from_residual(indicator, loading**2 * len(indicator.parents))
             raw = standardized * [self.sd[indicator] for indicator in indicators]
             self.sd[latent], sign = self._latent_sd(latent, raw)
             for loading, value in zip(latent.loadings, sign * raw):
@@ -69,8 +69,10 @@ class Start:
             total = sign * standardized @ weights
             self._weights[latent] = total / np.sqrt(max(total @ described.correlation @ total, 1e-3))
         for variable in layout.graph.observed:
-            if variable.ordinal and not variable.is_indicator:
-                self.sd[variable] = self._ordinal_sd(variable, 0.4 if variable.processes or variable.randoms else 0.0)
+            if not variable.kind.has_scale and not variable.is_indicator:
+                self.sd[variable] = self._sd_from_residual(
+                    variable, 0.4 if variable.processes or variable.randoms else 0.0
+                )
         for edge in layout.graph.with_role(Role.REGRESSION):
             assert edge.source is not None
             size = self.sd[edge.variable] / self.sd[edge.source]
@@ -79,7 +81,7 @@ class Start:
     def _correlation(self, first: Variable, second: Variable) -> float:
         return float(np.clip(self._weights[first] @ self.description.correlation @ self._weights[second], -0.7, 0.7))
 
-    def _ordinal_sd(self, variable: Variable, explained: float) -> float:
+    def _sd_from_residual(self, variable: Variable, explained: float) -> float:
         assert variable.white is not None
         return float(np.sqrt(np.nan_to_num(self._said(variable.white), nan=1.0) / (1 - explained)))
 
@@ -213,7 +215,7 @@ class Start:
                 "collinear or constant. Remove a term that repeats the others. If time or a covariate is huge beside "
                 "its range (Unix seconds, calendar years), its powers are collinear to rounding: subtract its start."
             )
-        target = weights * described.fitted.swapaxes(1, 2) * np.where(layout.is_ordinal, sd, 1.0)[:, None]
+        target = weights * described.fitted.swapaxes(1, 2) * np.where(layout.has_scale, 1.0, sd)[:, None]
         gap = (target - fitted(cells, self._offsets)).ravel()
         leads = moves.argmax(axis=1)
         unsaid = np.array([table.free[k].start is None for k in leads])
@@ -227,7 +229,8 @@ class Start:
 def first_thresholds(layout: Layout, cells: np.ndarray) -> np.ndarray:
     """For each item; 0 for a continuous one."""
     return layout.gather(
-        cells, np.append(layout.thresholds, -1)[np.where(layout.is_ordinal, layout.first_threshold[:-1], -1)]
+        cells,
+        np.append(layout.thresholds, -1)[np.where(np.diff(layout.first_threshold), layout.first_threshold[:-1], -1)],
     )
 
 

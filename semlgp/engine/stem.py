@@ -15,6 +15,7 @@ from .algebra import positive_definite
 from .chains import monte_carlo_error, transient_length
 from .core.job import Task
 from .derivatives import along
+from .expectation_propagation import EPLikelihood
 from .items import Probits
 from .objective import Objective
 from .streams import Purpose
@@ -31,6 +32,7 @@ _DAMPING = 100.0
 
 class Chain:
     def __init__(self, objective: Objective, x: np.ndarray, held: set[int], seed: int) -> None:
+        assert isinstance(objective.likelihood, EPLikelihood)
         self.space, self.likelihood, self.x = objective.space, objective.likelihood, x.copy()
         self.layout, likelihood = self.space.layout, self.likelihood
         self.active = np.setdiff1d(np.arange(len(x)), list(held))

@@ -46,4 +46,4 @@ class Symmetries:
 
 
 def all_symmetries(layout: Layout, cells: np.ndarray) -> np.ndarray:
-    return Symmetries(layout, [v for v in layout.variables if v.latent or v.ordinal]).directions(cells)
+    return Symmetries(layout, [v for v in layout.variables if v.needs_scale]).directions(cells)

@@ -110,7 +110,7 @@ def _ordinal_items(graph: Graph, frame: Frame, options: Options) -> tuple[set[st
             f"ordered has no effect on {listing(sorted(map(str, unused)))}: only modelled columns can be ordinal. "
             "To treatment-code a covariate, make it categorical."
         )
-    return {v.name for v in graph.observed if v.ordinal or frame.match(v.name) in named}, warnings
+    return {v.name for v in graph.observed if v.thresholds or frame.match(v.name) in named}, warnings
 
 
 def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:

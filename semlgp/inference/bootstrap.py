@@ -7,6 +7,7 @@ import numpy as np
 
 from ..engine.algebra import positive_definite
 from ..engine.climb import climb
+from ..engine.expectation_propagation import likelihood_for
 from ..engine.likelihood import Likelihood
 from ..engine.maximum import Maximum
 from ..engine.objective import Objective
@@ -32,10 +33,10 @@ class _Refits:
     def __call__(self, numbers: range) -> np.ndarray:
         """The free parameters of each resample; NaN where the refit failed."""
         space, sample = self.space, self.space.start.sample
-        likelihood = Likelihood(space.layout, sample, space.table.group_count, threads=1)
+        likelihood = likelihood_for(space.layout, sample, space.table.group_count, threads=1)
         objective, draws = Objective(space, likelihood), np.full((len(numbers), len(self.x)), np.nan)
         with single_threaded_blas(), np.errstate(all="ignore"):
-            if likelihood.is_ordinal:
+            if not likelihood.is_exact:
                 objective(self.x, 1e-4)
             sites = likelihood.sites()
             for index, number in enumerate(numbers):
@@ -57,17 +58,14 @@ class _Refits:
 
     def _lacks_a_category(self, likelihood: Likelihood) -> bool:
         """Then a threshold has no finite estimate."""
-        if not likelihood.is_ordinal:
-            return False
         layout, table, sample = self.space.layout, self.space.table, likelihood.sample
-        drawn = np.repeat(likelihood.weights > 0, sample.counts)
-        for item in layout.ordinal_items:
-            places = layout.thresholds_of(item)
-            # The last column takes the missing cells, whose code is -1.
-            counts = np.zeros((table.group_count, len(places) + 2))
-            np.add.at(counts, (sample.row_group[drawn], likelihood.codes[drawn, item]), 1)
+        for item in layout.threshold_items:
+            places, answers = layout.thresholds_of(item), sample.values[:, item]
+            drawn = np.repeat(likelihood.weights > 0, sample.counts) & ~np.isnan(answers)
+            counts = np.zeros((table.group_count, len(places) + 1))
+            np.add.at(counts, (sample.row_group[drawn], answers[drawn].astype(np.intp)), 1)
             moves = table.directions[:, :, places] != 0
-            for side in (counts[:, :-2], counts[:, 1:-1]):
+            for side in (counts[:, :-1], counts[:, 1:]):
                 if np.any(moves.any(axis=(1, 2)) & ((moves * side).sum(axis=(1, 2)) == 0)):
                     return True
         return False

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..data.fingerprints import fingerprints
 from ..data.frames import Frame
-from ..engine.importance import simulate_loglik
 from ..engine.streams import Purpose, generator
 from ..engine.threads import single_threaded_blas
 from ..errors import DataError, SemlgpError, check_count, counted, listing
 from .binding import Bound, bind, check_panel
 from .estimation import estimate
+from .estimators import ESTIMATORS, choose_estimator
 from .fitted import Fitted
 from .likelihood_ratio import check_same_data
 from .options import Options
@@ -31,6 +31,8 @@ def cross_validate(models: dict[str, Any], data: Any, folds: int, options: Optio
             for name, bound in bounds.items()
         }
     )
+    for bound in bounds.values():
+        choose_estimator(bound.model.graph, options)  # so that a wrong choice is not blamed on a fold
     fold_of = _deal(list(bounds.values()), check_count("folds", folds, 2), options.seed)
     logliks = pd.DataFrame(np.nan, fold_of.index, list(bounds))
     fits: dict[str, list[Fitted]] = {name: [] for name in bounds}
@@ -83,9 +85,7 @@ def _hold_out(bound: Bound, is_held_out: np.ndarray, options: Options) -> tuple[
     with single_threaded_blas():
         if likelihood.evaluate(fit.cells) == -np.inf:
             raise DataError("The estimates from the other persons make these persons' responses impossible.")
-        if fit.results.estimator == "stem":
-            return fit, simulate_loglik(likelihood, fit.cells, options.seed).by_person
-    return fit, likelihood.logliks
+        return fit, ESTIMATORS[fit.results.estimator].person_logliks(likelihood, options.seed)
 
 
 def _summarize(logliks: pd.DataFrame, occasions: np.ndarray) -> pd.DataFrame:
@@ -112,5 +112,4 @@ def _doubts(fits: dict[str, list[Fitted]]) -> Iterator[str]:
                 f"In {counted(sum(bool(result.without_se) for result in results), 'fold')} of {name}, {listing(lost)} "
                 "lay on a boundary or was not identified. The comparison holds, but a simpler model may do as well."
             )
-        if results[0].estimator == "ep":
-            yield 'EP log-likelihoods are approximate. To publish this comparison, use estimator="stem".'
+        yield from ESTIMATORS[results[0].estimator].comparison_warnings

@@ -11,6 +11,7 @@ from ..data.assemble import assemble, read_ids
 from ..data.frames import Frame
 from ..data.panel import Coding, Panel
 from ..data.values import label_of
+from ..engine.expectation_propagation import EPLikelihood
 from ..engine.likelihood import Likelihood
 from ..engine.posterior import process_posterior, underlying_draws
 from ..engine.streams import Purpose
@@ -92,9 +93,9 @@ def _conditionals(fitted: Fitted, panel: Panel, request: Request) -> tuple[np.nd
     probed = np.bincount(places, minlength=len(source)) > 0
     processes, covariance = process_posterior(likelihood, cells, probed)
     sd = reader.sd(covariance)
-    if not likelihood.is_ordinal:
+    if not isinstance(likelihood, EPLikelihood):
         return reader.mean(processes, merged.values)[None], sd
-    sampler = model.likelihood(chosen, fitted.threads)
+    sampler = likelihood.on(model.sample(chosen), fitted.threads)
     sampler.seed(fitted.results.seed, Purpose.CURVES, persons)
     means = []
     for draw in underlying_draws(sampler, cells, _CHAINS):

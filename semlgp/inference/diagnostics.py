@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc
 
 from ..engine.core.job import Task
+from ..engine.expectation_propagation import EPLikelihood
 from ..engine.likelihood import Likelihood
 from ..engine.posterior import cell_predictions, underlying_draws
 from ..engine.streams import Purpose, generator
@@ -23,18 +24,15 @@ def residuals(fitted: Fitted, by: str) -> pd.DataFrame:
     check_choice("by", by, ("response", "person"))
     panel, cells = fitted.data("residuals()"), fitted.cells
     likelihood = fitted.model.likelihood(panel, fitted.threads)
-    ordinal, order = likelihood.is_ordinal, shown_order(fitted, panel)
+    with_sites, order = not likelihood.is_exact, shown_order(fitted, panel)
     with single_threaded_blas():
-        if ordinal:
+        if with_sites:
             likelihood.evaluate(cells)
-        left_out = _standardize(
-            fitted,
-            likelihood,
-            *cell_predictions(likelihood, cells, Task.PROPAGATE if ordinal else Task.GRADIENT, ordinal),
-        )
+        task = Task.PROPAGATE if with_sites else Task.GRADIENT
+        left_out = _standardize(fitted, likelihood, *cell_predictions(likelihood, cells, task, with_sites))
         if by == "person":
             return _person_fit(fitted, likelihood, left_out).iloc[order].reset_index(drop=True)
-        ahead = _standardize(fitted, likelihood, *cell_predictions(likelihood, cells, Task.FORECAST, ordinal))
+        ahead = _standardize(fitted, likelihood, *cell_predictions(likelihood, cells, Task.FORECAST, with_sites))
     rows = panel.rows_of(order)
     place, item = np.nonzero(~np.isnan(panel.values[rows]))
     row = rows[place]
@@ -50,30 +48,22 @@ def residuals(fitted: Fitted, by: str) -> pd.DataFrame:
 
 
 def _standardize(fitted: Fitted, likelihood: Likelihood, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """An ordinal response gets a normal score drawn from within its interval: a randomised quantile residual."""
-    layout, sample, sd = likelihood.layout, likelihood.sample, np.sqrt(variance)
-    scores = (sample.values - mean) / sd
-    uniform = generator(fitted.results.seed, Purpose.RESIDUALS).random(scores.shape)
-    for item in layout.ordinal_items:
-        thresholds = fitted.cells[:, layout.thresholds_of(item)]
-        edges, rows = (
-            np.pad(thresholds, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf)),
-            likelihood.codes[:, item] >= 0,
-        )
-        ends = edges[sample.row_group[rows], likelihood.codes[rows, item] + np.arange(2)[:, None]]
-        ends = (ends - mean[rows, item]) / sd[rows, item]
-        # Work in the lower tail, where probabilities keep their digits.
-        sign = np.where(ends.sum(axis=0) > 0, -1.0, 1.0)
-        low, high = ndtr(sign * ends)
-        scores[rows, item] = sign * ndtri(np.maximum(low + uniform[rows, item] * (high - low), 1e-300))
-    return scores
+    layout, sample, cells = likelihood.layout, likelihood.sample, fitted.cells
+    uniform, group = generator(fitted.results.seed, Purpose.RESIDUALS).random(mean.shape), sample.row_group
+    columns = zip(layout.kinds, sample.values.T, mean.T, np.sqrt(variance).T, uniform.T)
+    return np.column_stack(
+        [
+            kind.residuals(answers, group, cells[:, layout.thresholds_of(item)], *others)
+            for item, (kind, answers, *others) in enumerate(columns)
+        ]
+    )
 
 
 def _person_fit(fitted: Fitted, likelihood: Likelihood, left_out: np.ndarray) -> pd.DataFrame:
     """Each person's Mahalanobis distance, which is chi-square under the model. Ordinal items give a draw of y*."""
     panel, cells, layout, sample = fitted.data("residuals()"), fitted.cells, likelihood.layout, likelihood.sample
     values = panel.values
-    if likelihood.is_ordinal:
+    if isinstance(likelihood, EPLikelihood):
         likelihood.seed(fitted.results.seed, Purpose.RESIDUALS, np.arange(sample.persons) + 1)
         *_, values = underlying_draws(likelihood, cells, chains=1)
     mean, variance = cell_predictions(likelihood, cells, Task.GRADIENT, with_sites=False)

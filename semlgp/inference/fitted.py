@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.panel import Coding, Panel
+from ..engine.expectation_propagation import likelihood_for
 from ..engine.layout import Layout
 from ..engine.likelihood import Likelihood
 from ..engine.sample import Sample
@@ -58,7 +59,7 @@ class Model:
         return Sample(panel.offsets, panel.group, links, panel.time, panel.values, basis)
 
     def likelihood(self, panel: Panel, threads: int) -> Likelihood:
-        return Likelihood(self.layout, self.sample(panel), self.table.group_count, threads)
+        return likelihood_for(self.layout, self.sample(panel), self.table.group_count, threads)
 
 
 @dataclass

@@ -23,11 +23,8 @@ def climb_ladder(text: Any, data: Any, options: Options) -> tuple[dict[str, Fitt
     configural = bind(text, frame, replace(options, group_partial=()))
     graph = configural.model.graph
     partial = {name: kinds_of(find_parameter(graph, name)) for name in options.group_partial}
-    continuous = any(not variable.ordinal for variable in graph.observed)
     # Without a latent variable, a column's intercept is its mean rather than part of its measurement.
-    places = ["intercepts"] * bool(graph.latents and continuous) + ["thresholds"] * bool(
-        configural.model.coding.categories
-    )
+    places = sorted({item.kind.location for item in graph.observed if graph.latents or item.needs_scale})
     steps = {
         "loadings": ["loadings"],
         " and ".join(places): places,

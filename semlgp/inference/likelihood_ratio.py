@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..data.panel import Coding
 from ..errors import DataError, listing
+from .estimators import ESTIMATORS
 from .fitted import Fitted
 from .nesting import changed_columns, is_nested, variances_at_zero
 from .options import SE_BY_PERSONS
@@ -26,10 +27,8 @@ def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFr
         for name, fit in fits.items()
         if not fit.results.converged
     ]
-    if any(fit.results.estimator == "ep" for fit in fits.values()):
-        warnings.append(
-            'EP log-likelihoods are approximate, and can be off by many units. To publish a test, use estimator="stem".'
-        )
+    for estimator in dict.fromkeys(fit.results.estimator for fit in fits.values()):
+        warnings += ESTIMATORS[estimator].comparison_warnings
     sizes = np.array([fit.results.measures.get(SIZE, 0.0) for fit in fits.values() if "cfi" in fit.results.measures])
     if np.isnan(sizes).any():
         warnings.append("With so few persons and so many missing responses, cfi and rmsea mislead: do not report them.")

@@ -51,7 +51,6 @@ class Options:
 
     def __post_init__(self) -> None:
         self.estimator, self.time_unit = str(self.estimator).lower(), str(self.time_unit).removesuffix("s")
-        check_choice("estimator", self.estimator, ("auto", "ml", "stem", "ep"))
         check_choice("se", self.se, SE_CHOICES)
         check_choice("time_unit", self.time_unit, list(UNITS))
         check_choice("time_origin", self.time_origin, ("person", "study"))

@@ -50,7 +50,7 @@ def _decompose(embedding: Embedding, moves: np.ndarray) -> np.ndarray:
 def _identify_alike(embedding: Embedding) -> None:
     """Give each latent or ordinal variable the unit and zero that the general model gives it, by Newton's method."""
     layout, count = embedding.layout, len(embedding.general_moves)
-    symmetries = Symmetries(layout, [variable for variable in layout.variables if variable.latent or variable.ordinal])
+    symmetries = Symmetries(layout, [variable for variable in layout.variables if variable.needs_scale])
     for latent in reversed([variable for variable in layout.graph.causal_order if variable.latent]):
         loadings = layout.places(latent.loadings)
         is_turned = (embedding.cells * embedding.general_cells)[:, loadings].sum(axis=1, keepdims=True) < 0

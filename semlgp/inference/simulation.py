@@ -44,9 +44,8 @@ def draw(model: Model, cells: np.ndarray, panel: Panel, seed: int) -> tuple[np.n
             variables[rows] = inputs @ layout.total_effects(values).T
     items = variables[:, layout.observed]
     variables[:, layout.observed] -= own[:, layout.observed]
-    for item in layout.ordinal_items:
-        thresholds = cells[:, layout.thresholds_of(item)]
-        items[:, item] = (items[:, [item]] > thresholds[group]).sum(axis=1)
+    for item, kind in enumerate(layout.kinds):
+        items[:, item] = kind.observe(items[:, item], group, cells[:, layout.thresholds_of(item)])
     return items, variables
 
 
@@ -104,7 +103,7 @@ def simulate(model: str, design: Any, options: Options, curves: bool) -> pd.Data
 
 
 def _written_categories(graph: Graph) -> dict[str, list[str]]:
-    return {v.name: [str(code) for code in range(max(v.thresholds) + 1)] for v in graph.observed if v.ordinal}
+    return {v.name: [str(code) for code in range(max(v.thresholds) + 1)] for v in graph.observed if v.thresholds}
 
 
 def _written_cells(model: Model) -> np.ndarray:

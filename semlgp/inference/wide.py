@@ -55,7 +55,7 @@ def widen(fitted: Fitted) -> list[Wide] | None:
     """None unless the items are continuous and each group's persons have one covariance matrix over few cells."""
     model, panel, layout = fitted.model, fitted.panel, fitted.model.layout
     varies = any(layout.columns[column].part(of_covariates=True).factors for column in layout.random_column)
-    if panel is None or layout.is_ordinal.any() or len(layout.links) or varies:
+    if panel is None or layout.inexact_items or len(layout.links) or varies:
         return None
     persons, items = len(panel.ids), len(layout.observed)
     if np.diff(panel.offsets).max() * items > _MOST_CELLS:

@@ -11,6 +11,7 @@ from .columns import declare_bases, expand
 from .covariances import Pairs, add_default_whites, names_a_variable, white_of
 from .expressions import labels_in, summands
 from .graph import INTERCEPT, Graph, Known, Parameter, Role, Variable
+from .items import ORDINAL
 from .modifiers import Modifier, factors, read_modifier, split_term
 from .processes import add_process, add_random, modify
 
@@ -154,7 +155,7 @@ class _Builder:
                 _mark([threshold], barred)
 
     def _threshold(self, variable: Variable, number: int) -> Parameter:
-        variable.ordinal = True
+        variable.kind = ORDINAL
         if number not in variable.thresholds:
             variable.thresholds[number] = self.graph.add(variable, "|", f"t{number}", Role.THRESHOLD)
         return variable.thresholds[number]
@@ -248,10 +249,10 @@ class _Builder:
         parents = {name: [e.source.name for e in v.parents if e.source] for name, v in graph.variables.items()}
         graph.causal_order = [graph.variables[name] for name in _in_order(parents, "The loadings and regressions")]
         for edge in graph.with_role(Role.REGRESSION):
-            if edge.source and edge.source.ordinal:
+            if edge.source and not edge.source.kind.is_exact:
                 raise ModelError(
-                    f"{edge.name}: a modelled ordinal column cannot be a predictor. Predict from a latent variable "
-                    "that it measures, or from a copy of the column, which is then a covariate."
+                    f"{edge.name}: a modelled {edge.source.kind.name} column cannot be a predictor. Predict from a "
+                    "latent variable that it measures, or from a copy of the column, which is then a covariate."
                 )
         for name in graph.generated_uses:
             if name.text in graph.variables:

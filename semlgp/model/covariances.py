@@ -76,9 +76,9 @@ class Pairs:
         found = self._between(left, right)
         if found:
             return found
-        if left.ordinal or right.ordinal:
+        if kind := _without_residual_covariance(left, right):
             raise term.error(
-                "An ordinal item has no residual covariance. Let a latent variable carry it: u =~ 1*y1 + 1*y2."
+                f"An {kind} item has no residual covariance. Let a latent variable carry it: u =~ 1*y1 + 1*y2."
             )
         raise term.error(
             f"{left.text} and {right.text} have no like terms to covary. Give both a white variance, a random() term, "
@@ -94,8 +94,8 @@ class Pairs:
     def _make(self, a: Variable, b: Variable) -> list[Parameter]:
         ends: list[tuple[str, Parameter, Parameter]] = []
         apart = []
-        if a.ordinal or b.ordinal:
-            apart.append("their residuals, because an ordinal item has no residual covariance")
+        if kind := _without_residual_covariance(a, b):
+            apart.append(f"their residuals, because an {kind} item has no residual covariance")
         elif a.white and b.white:
             ends.append(("", a.white, b.white))
         if all(variable.latent or not variable.is_indicator for variable in (a, b)):
@@ -167,6 +167,11 @@ class Pairs:
         return any(_without_levels(column) == _without_levels(other) for other in columns) and (
             column in columns or not any(getattr(factor, "level", None) for factor in column.factors)
         )
+
+
+def _without_residual_covariance(*variables: Variable) -> str | None:
+    """The name of such a kind of item among them."""
+    return next((variable.kind.name for variable in variables if not variable.kind.has_residual_covariance), None)
 
 
 def _without_levels(column: Column) -> set[object]:

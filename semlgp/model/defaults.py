@@ -17,7 +17,7 @@ def fix_defaults(graph: Graph, rows: Rows, grouping: Grouping, std_lv: bool) -> 
         _fix_residual(variable, rows, grouping)
     # An indicator's own shift decides whether it can still anchor its latent variable.
     for variable in reversed(graph.causal_order):
-        if variable.latent or variable.ordinal:
+        if variable.needs_scale:
             _fix_location(variable, rows)
     pinned: set[Variable] = set()
     for variable in graph.variables.values():
@@ -59,7 +59,7 @@ def _fix_scale(latent: Variable, rows: Rows, std_lv: bool) -> None:
 def _fix_residual(variable: Variable, rows: Rows, grouping: Grouping) -> None:
     white = variable.white
     assert white is not None
-    if variable.ordinal:
+    if variable.needs_scale:
         equal_thresholds = bool({"thresholds", "all"} & set(grouping.equal)) and len(variable.thresholds) >= 2
         _fix(rows[white], 1.0, first_group_only=equal_thresholds or white.barred)
         return
@@ -71,20 +71,19 @@ def _fix_residual(variable: Variable, rows: Rows, grouping: Grouping) -> None:
 
 def _anchors(variable: Variable, rows: Rows) -> list[Parameter]:
     """The parameters that, if shared between groups, give the variable's intercept a meaning in the later ones."""
-    if variable.ordinal:
-        return list(variable.thresholds.values())
+    if not variable.latent:
+        return variable.locations
     anchors = []
     for indicator in (loading.variable for loading in variable.loadings):
-        if not indicator.ordinal:
-            anchors.append(indicator.intercept)
-        elif all(row.value is not None or row.group is None for row in rows[indicator.intercept]):
-            anchors += indicator.thresholds.values()
+        has_own_shift = any(row.value is None and row.group is not None for row in rows[indicator.intercept])
+        if not (indicator.thresholds and has_own_shift):
+            anchors += indicator.locations
     return anchors
 
 
 def _fix_location(variable: Variable, rows: Rows) -> None:
     own = rows[variable.intercept]
-    is_shift = variable.ordinal and variable.is_indicator and own[0].group is not None
+    is_shift = variable.thresholds and variable.is_indicator and own[0].group is not None
     if is_shift or not variable.intercept.written:
         anchored = _any_shared(_anchors(variable, rows), rows)
         _fix(own, 0.0, first_group_only=anchored or variable.intercept.written)
@@ -95,8 +94,8 @@ def _fix_marker_location(variable: Variable, rows: Rows, pinned: set[Variable]) 
     if variable.latent:
         indicators = [loading.variable for loading in variable.loadings if loading.variable not in pinned]
     else:
-        indicators = [variable] if variable.ordinal and not variable.is_indicator else []
-    places = [list(item.thresholds.values()) if item.ordinal else [item.intercept] for item in indicators]
+        indicators = [variable] if variable.needs_scale and not variable.is_indicator else []
+    places = [item.locations for item in indicators]
     if places and all(row.value is None for place in places for parameter in place for row in rows[parameter]):
         _fix(rows[places[0][0]], 0.0)
         pinned.add(indicators[0])

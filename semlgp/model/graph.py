@@ -11,6 +11,7 @@ from .. import limits
 from ..errors import ModelError
 from ..syntax.tree import Name, Node, Statement, backticks
 from .bases import Basis, Fourier
+from .items import CONTINUOUS, ItemKind
 from .kernels import Kernel, KernelParameter
 from .modifiers import Modifier
 
@@ -153,7 +154,7 @@ class Variable:
     name: str
     text: str  # with backticks, if it was written with them
     latent: bool = False
-    ordinal: bool = False
+    kind: ItemKind = CONTINUOUS  # also of a latent variable
     intercept: Parameter = field(init=False)
     white: Parameter | None = None
     loadings: list[Parameter] = field(default_factory=list)  # to its indicators
@@ -169,6 +170,16 @@ class Variable:
     @property
     def is_indicator(self) -> bool:
         return any(edge.role is Role.LOADING for edge in self.parents)
+
+    @property
+    def needs_scale(self) -> bool:
+        """Whether the model must set its unit and zero, because no data does."""
+        return self.latent or not self.kind.has_scale
+
+    @property
+    def locations(self) -> list[Parameter]:
+        """What places an item on its scale."""
+        return list(self.thresholds.values()) or [self.intercept]
 
     @property
     def random_variances(self) -> list[Parameter]:

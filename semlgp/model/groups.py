@@ -61,14 +61,14 @@ def group_specific(graph: Graph, grouping: Grouping) -> tuple[set[Parameter], li
         variable = parameter.variable
         # Its thresholds already place an ordinal indicator in each group.
         unasked = (
-            parameter is variable.intercept and variable.ordinal and variable.is_indicator and not parameter.written
+            parameter is variable.intercept and variable.thresholds and variable.is_indicator and not parameter.written
         )
         if parameter in partial or not (kinds_of(parameter) & equal or unasked):
             specific.add(parameter)
     return specific, [
         f"group_partial names {parameter.name}, which group_equal does not hold equal anyway."
         for parameter in partial
-        if not kinds_of(parameter) & equal and not parameter.variable.ordinal
+        if not kinds_of(parameter) & equal and not parameter.variable.thresholds
     ]
 
 

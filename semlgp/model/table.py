@@ -50,7 +50,8 @@ class Table:
             parameter = row.parameter
             if row.value is None:
                 continue
-            needs_noise = parameter.role is Role.KERNEL or (parameter.variable.ordinal and parameter.role is Role.WHITE)
+            is_inexact = not parameter.variable.kind.is_exact
+            needs_noise = parameter.role is Role.KERNEL or (is_inexact and parameter.role is Role.WHITE)
             if parameter.is_positive and (row.value < 0 or (row.value == 0 and needs_noise)):
                 raise ModelError(f"{row.name} must be positive, but it is fixed to {row.value:g}.")
             if row.start is not None:

@@ -1,7 +1,6 @@
 """A report as headings, tables and notes, and its four forms. Users' text is escaped in each."""
 
 import html
-import math
 import re
 import textwrap
 from dataclasses import dataclass, field
@@ -25,16 +24,6 @@ class Block:
 
     def padded(self, row: list[str]) -> list[str]:
         return row + [""] * (self.width - len(row))
-
-
-def number(value: float) -> str:
-    """Three decimals, as lavaan has, but with enough digits that a small value never reads as zero."""
-    if math.isnan(value):
-        return "NA"
-    size = abs(value)
-    if size == 0 or 0.01 <= size < 1e8:
-        return f"{value + 0.0:.3f}"
-    return f"{value:.{2 - math.floor(math.log10(size))}f}" if 1e-4 <= size < 1 else f"{value:.2e}"
 
 
 def _one_line(text: str) -> str:

@@ -77,7 +77,7 @@ def _is_blocked(start: _Node, end: _Node, nodes: list[_Node]) -> bool:
 
 def _nodes(graph: Graph) -> tuple[dict[Variable, _Node], list[_Node]]:
     own = {
-        v: _Node(v.name + "\n(ordinal)" * v.ordinal, "latent" if v.latent else "observed")
+        v: _Node(v.name + f"\n({v.kind.name})" * (not v.kind.is_exact), "latent" if v.latent else "observed")
         for v in graph.variables.values()
     }
     covariates, notes = {name: _Node(name, "observed") for name in sorted(graph.covariates)}, []

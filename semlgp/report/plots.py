@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from ..data.panel import Panel
 from ..engine.description import basis_means
@@ -87,15 +87,12 @@ def _responses(axes: Any, fitted: Fitted, panel: Panel, person: int, variable: V
     )
     for number, item in enumerate(items):
         index = fitted.model.coding.items.index(item.name)
-        values = panel.values[rows, index]
-        if item.ordinal:
-            cuts = cells[layout.places(list(item.thresholds.values()))]
-            middles = np.concatenate([cuts[:1] - 1, (cuts[1:] + cuts[:-1]) / 2, cuts[-1:] + 1, [np.nan]])
-            values = middles[np.nan_to_num(values, nan=-1).astype(int)]
+        thresholds = cells[None, layout.thresholds_of(index)]
+        values = item.kind.typical_values(panel.values[rows, index], 0 * rows, thresholds, np.ones(1))
         if variable.latent:
             loading = cells[layout.edges[layout.index[item], layout.index[variable]]]
             values = (values - cells[layout.place[item.intercept]]) / (loading or np.nan)
-        label = f"{item.name} (rescaled)" if variable.latent or item.ordinal else item.name
+        label = f"{item.name} (rescaled)" if variable.needs_scale else item.name
         style = {"marker": "os^vD"[number % 5], "color": colour(1 + number % 6), "ms": 2.5, "mew": 0, "alpha": 0.8}
         axes.plot(panel.time[rows], values, ls="", label=literal(label), **style)
 
@@ -136,7 +133,7 @@ def _kernel(fitted: Fitted) -> Any:
 def _items(fitted: Fitted) -> Any:
     """Category probabilities or the expected value, by the item's first latent variable, all else at its mean."""
     layout, coding, cells = fitted.model.layout, fitted.model.coding, fitted.cells
-    items = [item for item in fitted.model.graph.observed if item.ordinal or item.is_indicator]
+    items = [item for item in fitted.model.graph.observed if not item.kind.is_exact or item.is_indicator]
     if not items:
         raise ModelError('plot("items") shows indicators and ordinal items, and this model has none. Try "curves".')
     figure, grid = panels(len(items), width=3.6, height=2.8)
@@ -148,10 +145,7 @@ def _items(fitted: Fitted) -> Any:
         scale = np.linspace((means - 3 * sds)[:, column].min(), (means + 3 * sds)[:, column].max(), 200)
         expected = means[:, [row]] + layout.total_effects(cells)[:, row, [column]] * (scale - means[:, [column]])
         cuts = cells[:, layout.places(list(item.thresholds.values()))]
-        below = ndtr(
-            (cuts[:, :, None] - expected[:, None]) / np.sqrt(cells[:, layout.white[row, row], None, None] + 1e-300)
-        )
-        lines = np.diff(below, axis=1, prepend=0.0, append=1.0) if item.ordinal else expected[:, None]
+        lines = item.kind.response_curves(expected, cuts, cells[:, layout.white[row, row]])
         groups = fitted.model.group_labels if not np.allclose(lines, lines[0]) else [""]
         for group, name in enumerate(groups):
             for index, (line, category) in enumerate(zip(lines[group], coding.categories.get(item.name, [""]))):
@@ -161,14 +155,12 @@ def _items(fitted: Fitted) -> Any:
                 axes.plot(
                     scale,
                     line,
-                    color=colour(index if item.ordinal else group),
+                    color=colour(index if category else group),
                     ls=LINES[group % 4],
                     label=literal(label),
                 )
         xlabel = source.name if source.latent else f"Curve of {source.name}"
-        axes.set(
-            xlabel=literal(xlabel), ylabel="Probability" if item.ordinal else "Expected value", title=literal(item.name)
-        )
+        axes.set(xlabel=literal(xlabel), ylabel=item.kind.response_label, title=literal(item.name))
     return figure
 
 

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.clock import looks_like_unix_time
+from ..errors import number
 from ..inference.estimates import parameter_estimates
+from ..inference.estimators import ESTIMATORS
 from ..inference.fitted import Fitted
 from ..inference.options import SE_BY_PERSONS
 from ..inference.standardized import standardized_cells
 from ..model.graph import Parameter, Role
-from .document import Block, as_html, as_latex, as_markdown, as_text, number
+from .document import Block, as_html, as_latex, as_markdown, as_text
 from .fit_indices import saturated_test
 
 _SECTIONS = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Thresholds", "Variances", "Kernels")
@@ -36,7 +38,6 @@ _ERRORS = {
     ),
     "none": ("none", ""),
 }
-_ESTIMATORS = {"ml": "ML", "stem": "StEM", "ep": "EP"}
 
 
 class Summary:
@@ -85,10 +86,9 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
 
 def _header(fitted: Fitted) -> Iterator[Block]:
     results, facts, coding, measures = fitted.results, fitted.facts, fitted.model.coding, fitted.measures()
-    rows = [["Estimator", _ESTIMATORS[results.estimator]], ["Converged", "yes" if results.converged else "NO"]]
-    if results.trace is not None:
-        rows.append(["Iterations (burn-in + averaged)", f"{results.burn_in} + {len(results.trace) - results.burn_in}"])
-        rows.append(["Largest Monte Carlo error / Std.Err", number(results.error_ratio)])
+    estimator = ESTIMATORS[results.estimator]
+    rows = [["Estimator", estimator.title], ["Converged", "yes" if results.converged else "NO"]]
+    rows += estimator.summary_rows(results)
     refits = 0 if results.draws is None else len(results.draws)
     rows.append(["Standard errors", _ERRORS[results.se][0].format(refits=refits, failed=results.failed_draws)])
     rows += [["Number of free parameters", str(measures["npar"])], ["Number of persons", str(measures["npersons"])]]
@@ -105,9 +105,8 @@ def _header(fitted: Fitted) -> Iterator[Block]:
             ["  Range", " to ".join(f"{end:.10g}" if abs(end) > 1e5 else f"{end:.4g}" for end in facts.time_range)],
         ]
     yield Block("semlgp: latent Gaussian process model", rows=rows)
-    kind = {"ml": "", "ep": " (approximate)", "stem": " (simulated)"}[results.estimator]
     names = {
-        "logl": f"Log-likelihood{kind}",
+        "logl": estimator.loglik_title,
         "logl_mcse": "  Monte Carlo error",
         "aic": "Akaike (AIC)",
         "bic": "Bayesian (BIC)",
@@ -190,15 +189,8 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         yield _ERRORS[results.se][1]
     if coding.groups and any(row.group is None for row in fitted.model.table.free):
         yield "(shared) marks one parameter that all groups have in common."
-    if coding.categories:
-        yield "Ordinal items follow a probit model in the theta parameterization."
-        yield (
-            "Standard errors use the curvature of the EP approximation."
-            if results.se != "bootstrap"
-            else ("The bootstrap refits use EP, and are centred on the estimate.")
-        )
+    yield from dict.fromkeys(note for item in fitted.model.graph.observed for note in item.kind.notes)
+    yield from ESTIMATORS[results.estimator].notes(results)
     if looks_like_unix_time(fitted.facts.time_range[0]) and not coding.clock.is_stamped:
         yield "Time looks like Unix seconds. Then lengthscales are in seconds, and intercepts refer to 1 January 1970."
-    if results.estimator == "ep":
-        yield 'The EP log-likelihood is approximate, and so are AIC and BIC. estimator="stem" simulates the exact one.'
     yield from fitted.model.graph.notes

@@ -1,0 +1,34 @@
+"""The estimators, by the names that `estimator=` takes."""
+
+from ...errors import ModelError, check_choice, listing
+from ...model.graph import Graph
+from ..options import Options
+from .estimator import Estimator
+from .expectation_propagation import ExpectationPropagation
+from .maximum_likelihood import MaximumLikelihood
+from .stochastic_em import StochasticEM
+
+# "auto" is the first that suits the items.
+ESTIMATORS: dict[str, Estimator] = {
+    own.name: own() for own in (MaximumLikelihood, StochasticEM, ExpectationPropagation)
+}
+
+
+def choose_estimator(graph: Graph, options: Options) -> Estimator:
+    check_choice("estimator", options.estimator, ["auto", *ESTIMATORS])
+    inexact = [item for item in graph.observed if not item.kind.is_exact]
+    suited = [estimator for estimator in ESTIMATORS.values() if estimator.needs_exact_items != bool(inexact)]
+    estimator = ESTIMATORS.get(options.estimator, suited[0])
+    choices = " or ".join(f'"{other.name}"' for other in suited)
+    if estimator not in suited and inexact:
+        names, kind = listing(item.name for item in inexact), inexact[0].kind.name
+        raise ModelError(f'estimator="{estimator.name}" is for continuous items, and {names} is {kind}. Use {choices}.')
+    if estimator not in suited:
+        raise ModelError(
+            f'estimator="{estimator.name}" is for ordinal items, and none is. Name them in ordered, or use {choices}.'
+        )
+    if not estimator.has_chain and (options.burn_in is not None or options.iterations is not None):
+        raise ModelError(
+            f'burn_in and iterations belong to StEM, and the estimator is "{estimator.name}". Leave them out.'
+        )
+    return estimator
