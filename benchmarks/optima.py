@@ -1,9 +1,16 @@
-"""Does the default search find the best optimum? Compares it with a brute-force search on real data.
+"""Does the default search find the best optimum? Three checks on every item of two real data sets.
 
-Usage: python benchmarks/optima.py
+A model must fit as well as any that it contains, as any other spelling of it, and as a brute-force search.
+
+Usage: python benchmarks/optima.py [PART ...] [--jobs N] [--starts N] [--file covid|mindfulness]
 """
 
+import argparse
+import time
 import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,44 +23,164 @@ from semlgp.engine.objective import Objective
 from semlgp.engine.threads import available_threads, single_threaded_blas
 
 ITEMS = {
-    "covid_ema.csv": "tense irritable worry nervous hopeless anhedonia tired hungry lonely angry stress",
-    "mindfulness_ema.csv": "happy excited relaxed satisfied angry anxious depressed sad",
+    "covid": "tense irritable worry nervous hopeless anhedonia tired hungry lonely angry stress",
+    "mindfulness": "happy excited relaxed satisfied angry anxious depressed sad",
 }
-TERMS = ["gp(se)", "gp(se) + random(1)", "gp(exp)", "gp(matern32) + random(1)", "gp(se) + gp(exp)", "gp(se) | group"]
+MISS = 0.01
+# A model, or a model and its options. y is the item, and y2 to y4 are the next ones in the file.
+Spelling = str | tuple[str, dict[str, Any]]
 
 
-def brute_force(fit: semlgp.Fit) -> list[float]:
-    """The heights reached from 16 scattered starts."""
+@dataclass
+class Case:
+    model: str
+    contains: list[Spelling] = field(default_factory=list)
+    same: list[Spelling] = field(default_factory=list)
+
+
+def with_covariate(name: str) -> str:
+    return f"y ~ gp(se, variance ~ {name}, lengthscale ~ {name}) + random(1)"
+
+
+SE, EXP = "y ~ gp(se) + random(1)", "y ~ gp(exp) + random(1)"
+TWO_LATENTS = "f =~ y + y2; h =~ y3 + y4; f + h ~ gp(exp)"
+PARTS = {
+    "plain": [
+        Case("y ~ gp(se)"),
+        Case(SE, ["y ~ gp(se)"]),
+        Case("y ~ gp(exp)"),
+        Case("y ~ gp(matern32) + random(1)"),
+        Case("y ~ gp(se) | g", ["y ~ gp(se)"], [("y ~ gp(se)", {"group": "g", "group_equal": ["residuals"]})]),
+    ],
+    "terms": [
+        Case("y ~ gp(se) + gp(exp)", ["y ~ gp(se)", "y ~ gp(exp)"], ["y ~ gp(exp) + gp(se)"]),
+        Case(
+            "y ~ gp(exp) + gp(exp, name=slow)",
+            ["y ~ gp(exp)", EXP],
+            [("f =~ y; y ~~ y; f ~ gp(exp) + gp(exp, name=slow)", {"std_lv": True})],
+        ),
+    ],
+    "binary": [
+        Case(with_covariate("g"), [SE], ["y ~ (gp(se) | g) + random(1)", with_covariate("flipped")]),
+    ],
+    "continuous": [
+        Case(with_covariate("x"), [SE, "y ~ gp(se, variance ~ x) + random(1)"], [with_covariate("centred")]),
+        Case("y ~ gp(se, lengthscale ~ x) + random(1)", [SE]),
+        Case(
+            "y ~ gp(exp, variance ~ x, lengthscale ~ x) + gp(exp, name=slow)",
+            ["y ~ gp(exp) + gp(exp, name=slow)", "y ~ gp(exp, variance ~ x, lengthscale ~ x)"],
+            ["y ~ gp(exp, name=slow) + gp(exp, variance ~ centred, lengthscale ~ centred)"],
+        ),
+    ],
+    "periods": [
+        Case(
+            "y ~ gp(exp) + gp(periodic) + random(1)",
+            [EXP, "y ~ gp(exp) + gp(periodic, period=1) + random(1)"],
+            ["y ~ gp(periodic) + gp(exp) + random(1)"],
+        ),
+    ],
+    "latents": [
+        Case(
+            TWO_LATENTS,
+            [f"{TWO_LATENTS}; f ~~ 0*h"],
+            ["h =~ y4 + y3; f =~ y2 + y; h + f ~ gp(exp)", (TWO_LATENTS, {"std_lv": True})],
+        ),
+    ],
+    "smooth": [
+        Case(
+            "y + y2 ~ gp(se) + random(1)",
+            ["y + y2 ~ gp(se) + random(1); y ~~ 0*y2.se"],
+            ["y2 + y ~ gp(se) + random(1)"],
+        ),
+    ],
+}
+
+
+def prepared(file: str, item: str) -> pd.DataFrame:
+    """x is a person's mean of the next item. g is their group, or else whether x is above the median."""
+    data, items = pd.read_csv(SHARED / "data" / f"{file}_ema.csv"), ITEMS[file].split()
+    # The last of the covid items is a mean of others, which would make a factor's residuals singular.
+    others = [other for other in np.roll(items, -items.index(item))[1:] if other != "stress"]
+    others = others[4:] if item == "stress" else others
+    data = data.assign(y=data[item], y2=data[others[0]], y3=data[others[1]], y4=data[others[2]])
+    x = data.groupby("id").y2.transform("mean")
+    g = data.group - 1 if "group" in data else (x > x.median()).astype(int)
+    return data.assign(x=x, centred=x.mean() - x, g=g, flipped=1 - g)
+
+
+def brute_force(fit: semlgp.Fit, starts: int, threads: int) -> list[float]:
+    """The heights reached from scattered lengthscales, periods and effects of covariates on them."""
     model, panel = fit._fitted.model, fit._fitted.data("this benchmark")
-    likelihood = model.likelihood(panel, available_threads())
+    likelihood = model.likelihood(panel, threads)
     space = next(starting_spaces(model.table, model.layout, likelihood.sample))
-    grid = np.log(np.geomspace(space.start.schedule.gap / 2, space.start.schedule.span, 16))
+    parameters, schedule = [row.parameter for row in model.table.free], space.start.schedule
+    timed = [k for k in space.logs if parameters[k].about.role != "other"]
+    links = [k for k, link in enumerate(parameters) if any(link in parameters[own].links for own in timed)]
+    grid = np.log(np.geomspace(schedule.gap / 2, schedule.span, starts))
     random, heights = np.random.default_rng(0), []
-    for lengthscales in np.column_stack([random.permutation(grid) for _ in space.logs]):
+    for values in np.column_stack([random.permutation(grid) for _ in timed]):
         x = space.origin.copy()
-        x[space.logs] = lengthscales - np.log(space.centre[space.logs])
-        with single_threaded_blas():
-            held = climb(Objective(space, likelihood), x, 0.5, held=space.logs)
-            heights.append(climb(Objective(space, likelihood), held.point.x, 1e-3).height)
+        x[timed] = values - np.log(space.centre[timed])
+        x[links] = random.uniform(-1, 1, len(links))
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            held = climb(Objective(space, likelihood), x, 0.5, held=np.array(timed + links))
+            heights.append(climb(Objective(space, likelihood), held.point.x, 1e-3).point.value)
     return heights
 
 
+def shortfalls(case: Case, data: pd.DataFrame, starts: int, jobs: int) -> Iterator[tuple[str, float, str]]:
+    """Each check, by how much it fails, and against what."""
+
+    def fitted(spelling: Spelling) -> semlgp.Fit:
+        model, options = (spelling, {}) if isinstance(spelling, str) else spelling
+        return semlgp.fit(model, data, time="day", se="none", n_jobs=jobs, **options)
+
+    fit = fitted(case.model)
+    spellings = [(case.model, fit.loglik)] + [(other, fitted(other).loglik) for other in case.same]
+    worst, lowest = min(spellings, key=lambda pair: pair[1])
+    for other in case.contains:
+        yield "contained", fitted(other).loglik - lowest, f"{worst} is below {other}"
+    for other, loglik in spellings if case.same else ():
+        yield "spelling", loglik - lowest, f"{worst} is below {other}"
+    if starts:
+        heights = brute_force(fit, starts, jobs)
+        yield "several", np.ptp(heights), ""
+        yield "brute force", max(heights) - fit.loglik, f"{case.model} is below a scattered start"
+
+
+def measure(case: Case, files: list[str], starts: int, jobs: int) -> list[Any]:
+    gaps: dict[str, list[float]] = {"several": [], "brute force": [], "contained": [], "spelling": []}
+    items = [(file, item) for file in files for item in ITEMS[file].split()]
+    for file, item in items:
+        found = list(shortfalls(case, prepared(file, item), starts, jobs))
+        for check in dict.fromkeys(check for check, _, _ in found):
+            gap, what = max((gap, what) for own, gap, what in found if own == check)
+            gaps[check].append(gap)
+            if check != "several" and gap > MISS:
+                print(f"missed by {gap:.2f} on {item} in {file}: {what}", flush=True)
+    counts = [
+        sum(gap > (1 if check == "several" else MISS) for gap in own) if own else "" for check, own in gaps.items()
+    ]
+    return [f"`{case.model}`".replace("|", r"\|"), len(items), *counts]
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--jobs", type=int, default=available_threads(), help="threads")
+    parser.add_argument("--starts", type=int, default=16, help="of the brute-force search; 0 skips it")
+    parser.add_argument("--file", choices=list(ITEMS), help="only this data set")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}")
     warnings.simplefilter("ignore", semlgp.SemlgpWarning)
-    rows = []
-    for terms in TERMS:
-        shortfalls, several = [], 0
-        for file, items in ITEMS.items():
-            data = pd.read_csv(SHARED / "data" / file)
-            for item in items.split() if "group" not in terms or "group" in data else ():
-                fit = semlgp.fit(f"{item} ~ {terms}", data, time="day")
-                heights = brute_force(fit)
-                shortfalls.append(max(heights) - fit.loglik)
-                several += min(heights) < max(heights) - 1
-                if shortfalls[-1] > 0.01:
-                    print(f"missed by {shortfalls[-1]:.2f}: {item} ~ {terms} in {file}", flush=True)
-        rows.append([f"`{terms}`".replace("|", r"\|"), len(shortfalls), several, sum(gap > 0.01 for gap in shortfalls)])
-    print_table(["terms", "items", "with several optima", "best optimum missed"], rows)
+    files = [arguments.file] if arguments.file else list(ITEMS)
+    header = ["model", "items", "several optima", "below brute force", "below a contained model", "spellings differ"]
+    for part in arguments.parts or PARTS:
+        began = time.process_time()
+        rows = [measure(case, files, arguments.starts, arguments.jobs) for case in PARTS[part]]
+        print(f"{part}: {time.process_time() - began:.0f} s of processor time")
+        print_table(header, rows)
 
 
 if __name__ == "__main__":

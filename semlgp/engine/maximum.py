@@ -18,6 +18,7 @@ from .information import Information
 from .layout import Layout
 from .likelihood import Likelihood
 from .objective import Objective, Point
+from .ordering import Ordering
 from .sample import Sample
 from .search import search
 from .space import Space
@@ -62,7 +63,22 @@ def maximise(table: Table, likelihood: Likelihood) -> Maximum:
             "The likelihood cannot be computed at any starting values, because the model makes some responses exact "
             "functions of others. Free a residual variance that is fixed to 0, or check the fixed values."
         )
-    return _converge(*_turned(objective, ascent))
+    return _converge(*_turned(objective, _ordered(objective, ascent)))
+
+
+def _ordered(objective: Objective, ascent: Ascent) -> Ascent:
+    """Interchangeable terms go from fast to slow. The space stays, since boundaries are judged in its units."""
+    space, ordering = objective.space, Ordering(objective.space.start)
+    if not ordering.swaps:
+        return ascent
+    # Terms that are close could still pass each other on the way to the top.
+    ascent = climb(objective, ascent.point, TOLERANCE / 10, ascent.curvature)
+    free = space.free(ascent.point.x)
+    ordered = ordering.ordered(free)
+    if ordered is free:
+        return ascent
+    moved = climb(objective, space.encode(ordered), TOLERANCE)
+    return moved if moved.height > ascent.height - 100 * TOLERANCE else ascent
 
 
 def _turned(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]:

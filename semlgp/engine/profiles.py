@@ -1,56 +1,15 @@
 """The likelihood profiled over one lengthscale or period, on a grid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.graph import Parameter
+from .axes import GRID_STEP, Axis
 from .climb import Ascent, climb
 from .objective import Objective, Point
-from .periods import likely_periods
-from .space import Space
 
-# Every second point of a lengthscale's grid is visited first; those between, only near the top.
-_GRID_STEP = np.log(2) / 2
 # How many times a rough curvature may understate what is left to gain.
 _GAIN_DOUBT = 5.0
-
-
-@dataclass(frozen=True)
-class Axis:
-    parameter: Parameter
-    coordinates: np.ndarray  # one for each group that has its own
-    grid: np.ndarray  # of log values
-    stride: int
-
-    @property
-    def is_period(self) -> bool:
-        return self.stride == 1
-
-    def position(self, space: Space, x: np.ndarray) -> float:
-        return float(np.mean(x[self.coordinates] + np.log(space.centre[self.coordinates])))
-
-    def placed(self, space: Space, x: np.ndarray, log_value: float) -> np.ndarray:
-        """x moved to this value. A variance that has collapsed is revived, because zero is a stationary point."""
-        x = x.copy()
-        x[self.coordinates] = log_value - np.log(space.centre[self.coordinates])
-        x[space.roots] = np.copysign(np.maximum(np.abs(x[space.roots]), 0.25), x[space.roots])
-        return x
-
-
-def find_axes(space: Space) -> list[Axis]:
-    schedule, table, axes = space.start.schedule, space.table, []
-    low, high = np.log(min(schedule.gap / 3, 2 * schedule.short_gap)), np.log(schedule.span)
-    grid = np.linspace(low, high, 2 * min(int(np.ceil((high - low) / (2 * _GRID_STEP))), 24) + 1)
-    for parameter in dict.fromkeys(table.free[k].parameter for k in space.logs):
-        coordinates = np.array([k for k in space.logs if table.free[k].parameter is parameter])
-        role = parameter.about.role if parameter.about else ""
-        if role == "lengthscale":
-            axes.append(Axis(parameter, coordinates, grid, stride=2))
-        elif role == "period" and all(table.free[k].start is None for k in coordinates):
-            axes.insert(0, Axis(parameter, coordinates, np.log(likely_periods(space.start.sample, schedule)), stride=1))
-    return axes
 
 
 class Profile:
@@ -73,6 +32,8 @@ class Profile:
             self._improve(index)
 
     def _neighbour(self, index: int, side: int) -> int | None:
+        if self.axis.is_period:
+            return None
         return next((index + side * gap for gap in (1, self.axis.stride) if index + side * gap in self.fits), None)
 
     def _sketch(self, index: int, x: np.ndarray) -> None:
@@ -87,7 +48,7 @@ class Profile:
             self.objective,
             placed,
             self._tolerance,
-            held=self.axis.coordinates,
+            held=self.axis.held,
             most_steps=4,
             give_up=lambda _, gain: bool(near) and gain < self._trusted_gain,
         )
@@ -98,7 +59,7 @@ class Profile:
         def is_out_of_reach(point: Point, gain: float) -> bool:
             return gain < self._trusted_gain and bool(np.all(self.by_group(point) + _GAIN_DOUBT * gain < self._best))
 
-        fit, held = self.fits[index], self.axis.coordinates
+        fit, held = self.fits[index], self.axis.held
         self.fits[index] = climb(self.objective, fit.point, self._tolerance, fit.curvature, held, 8, is_out_of_reach)
         self._best = np.maximum(self._best, self.by_group(self.fits[index].point))
 
@@ -123,6 +84,11 @@ class Profile:
         for index, fit in self.fits.items():
             slopes = fit.point.gradient - fit.curvature @ fit.step
             slope = slopes[self.axis.coordinates if coordinate is None else [coordinate]].sum()
-            uphill = None if self.axis.is_period else self._neighbour(index, 1 if slope > 0 else -1)
+            uphill = self._neighbour(index, 1 if slope > 0 else -1)
             if uphill is None or height[uphill] <= height[index] + 0.3:
-                yield fit, height[index] - max(height.values()) + abs(slope) * 2 * _GRID_STEP
+                yield fit, height[index] - max(height.values()) + abs(slope) * self._reach(index)
+
+    def _reach(self, index: int) -> float:
+        """How far off a peak may lie. A period's is the narrower, the more cycles a series has."""
+        cycles = self.objective.space.start.schedule.span / np.exp(self.axis.grid[index])
+        return min(2 * GRID_STEP, 0.25 / cycles) if self.axis.is_period else 2 * GRID_STEP

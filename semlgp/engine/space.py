@@ -4,10 +4,14 @@ Coordinate k belongs to free parameter k. Variances are squares, so that zero is
 kernel parameters are logarithms; covariance matrices are Cholesky factors; the rest is linear.
 """
 
+from __future__ import annotations
+
+from copy import copy
+
 import numpy as np
 
 from ..errors import ModelError
-from ..model.graph import Role
+from ..model.graph import Parameter, Role
 from .blocks import Block, connected_variances
 from .derivatives import value_and_jacobian
 from .starts import Start, first_thresholds
@@ -34,6 +38,7 @@ class Space:
             self.centre[positive] > 0, self.centre[positive], start.steps.diagonal()[positive]
         )
         self._link_means = self._centre_links()
+        self.pinned: dict[int, float] = {}
         self._positive_rows = np.flatnonzero([row.parameter.is_positive for row in table.rows])
         self._rising = np.setdiff1d(np.arange(len(self.layout.thresholds)), self.layout.first_threshold)
         self._edges = np.flatnonzero([parameter.source is not None for parameter in parameters])
@@ -43,6 +48,22 @@ class Space:
         for block in self.blocks:
             block.encode(self.centre, self.origin)
         self._make_feasible()
+        # The log of each kernel parameter at the origin, for a person with the mean covariates.
+        self.log_typical = start.link_shifts(table.cells(self.centre))
+        self.log_typical[self.logs] += np.log(self.centre[self.logs])
+
+    def pinning(self, values: dict[int, float]) -> Space:
+        """The smaller model in which these coordinates are fixed. Its points are points of this space too."""
+        space = copy(self)
+        space.pinned, space.origin = self.pinned | values, self.origin.copy()
+        space.origin[list(values)] = list(values.values())
+        return space
+
+    def coordinates_of(self, parameters: list[Parameter], with_links: bool = False) -> np.ndarray:
+        """Those that are not pinned."""
+        wanted = parameters + [link for parameter in parameters for link in parameter.links if with_links]
+        own = [k for k, row in enumerate(self.table.free) if row.parameter in wanted and k not in self.pinned]
+        return np.array(own, dtype=np.intp)
 
     def _make_blocks(self) -> list[Block]:
         table = self.table
@@ -64,8 +85,7 @@ class Space:
             return None
         means = dict(zip(layout.links, self.start.sample.kernel_covariates.mean(axis=0)))
         matrix = np.zeros((len(table.free),) * 2)
-        for k in (*self.logs, *self.squares):
-            row = table.free[k]
+        for k, row in enumerate(table.free):
             for place in layout.places(row.parameter.links):
                 matrix[:, k] -= means[place] * table.directions[:, row.group or 0, place]
         return matrix
@@ -110,10 +130,34 @@ class Space:
 
     def decode(self, x: np.ndarray) -> np.ndarray:
         """A stack of points to their free parameters."""
+        if self.pinned:
+            x = x.copy()
+            x[:, list(self.pinned)] = list(self.pinned.values())
         free = self._decode_plainly(x)
         for block in self.blocks:
-            block.decode(x, free)
+            if self._link_means is None:
+                block.decode(x, free)
+            else:
+                _decode_scaled(block, x, free, np.exp((free - self.centre) @ self._link_means / 2))
         return self._keep_means(free) if self._follows_loadings else free
+
+    def encode(self, free: np.ndarray) -> np.ndarray:
+        """The coordinates of these free parameters: by formula where there is one, then by Newton's method."""
+        x, effects = self.origin.copy(), self.coordinates_of(self.table.graph.with_role(Role.LINK))
+        x[effects] = (free - self.centre)[effects] / self.start.steps[effects, effects]
+        ratios = np.abs(free / np.where((plain := self._decode_plainly(x[None])[0]) == 0, 1.0, plain))
+        x[self.logs], x[self.squares] = np.log(ratios[self.logs]), np.sqrt(ratios[self.squares])
+        rest = np.setdiff1d(np.arange(len(x)), np.concatenate([effects, self.logs, self.squares]))
+        for _ in range(100 if len(rest) else 0):
+            found, jacobian = self.linearise(x)
+            slopes = jacobian[np.ix_(rest, rest)]
+            sizes = np.maximum(np.abs(slopes).max(axis=0), 1e-300)
+            step = np.linalg.lstsq((slopes / sizes).T, (free - found)[rest] / sizes)[0]
+            step /= max(1.0, np.abs(step / (1 + np.abs(x[rest]))).max() * 2)
+            if np.abs(step).max() < 1e-9 or self.cells(moved := x + np.bincount(rest, step, len(x))) is None:
+                break
+            x = moved
+        return x
 
     def _keep_means(self, free: np.ndarray) -> np.ndarray:
         """Shift the intercepts so that moving a loading does not move the items' means."""
@@ -157,3 +201,15 @@ class Space:
             if (thresholds[:, self._rising] <= thresholds[:, self._rising - 1]).any():
                 return None
         return cells
+
+
+def _decode_scaled(block: Block, x: np.ndarray, free: np.ndarray, scales: np.ndarray) -> None:
+    """Decode with each row of the block's root multiplied by its variance's entry of `scales`."""
+    variances, (rows, columns) = block.owned.diagonal(), np.nonzero(block.owned >= 0)
+    by_row, owned = np.where(variances >= 0, scales[:, variances], 1.0), block.owned[rows, columns]
+    if block.factor is None:
+        x = x.copy()
+        x[:, owned] *= by_row[:, rows]
+    block.decode(x, free)
+    if block.factor is not None:
+        free[:, owned] *= by_row[:, rows] * by_row[:, columns]

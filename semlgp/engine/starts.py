@@ -30,6 +30,7 @@ class Start:
         for variable in layout.variables:
             self._start_variances(variable)
         self._start_covariances_and_kernels()
+        self._allow_for_links()
         self._offsets = self._start_thresholds()
         self.free = self._nearest_free()
         self.steps = np.diag([self.sizes[layout.place[row.parameter]] for row in table.free])
@@ -149,6 +150,24 @@ class Start:
         parameters = list(place)
         for link, column in zip(self.layout.links, self.sample.kernel_covariates.T):
             self._set(parameters[link], 0.0, 1 / (column.std() or 1.0))
+
+    def _mean_effects(self, cells: np.ndarray) -> np.ndarray:
+        """What the mean covariates add to the log of each cell."""
+        layout, effects = self.layout, np.zeros(cells.shape)
+        means = dict(zip(layout.links, self.sample.kernel_covariates.mean(axis=0)))
+        for parameter, place in layout.place.items():
+            for link in parameter.links:
+                effects[:, place] += cells[:, layout.place[link]] * means[layout.place[link]]
+        return effects
+
+    def link_shifts(self, cells: np.ndarray) -> np.ndarray:
+        """The same for each free parameter."""
+        effects = self._mean_effects(cells)
+        return np.array([effects[row.group or 0, self.layout.place[row.parameter]] for row in self.table.free])
+
+    def _allow_for_links(self) -> None:
+        """The values so far suit a typical person, whose covariates may have effects that the user gave."""
+        self.cells *= np.where(np.isnan(self._given), np.exp(-self._mean_effects(self.cells)), 1.0)
 
     def _start_thresholds(self) -> np.ndarray:
         """Thresholds from the category shares, bent through any that are given. Returns each item's implied mean."""
