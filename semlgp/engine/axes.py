@@ -8,6 +8,7 @@ from ..model.graph import Parameter, Process
 from ..model.kernels import KERNELS
 from .periods import likely_periods
 from .space import Space
+from .starts import canonical_place
 
 # Every second point of a lengthscale's grid is visited first; those between, only near the top.
 GRID_STEP = np.log(2) / 2
@@ -15,7 +16,7 @@ GRID_STEP = np.log(2) / 2
 _SHAPES = GRID_STEP * np.arange(-16, 5)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Axis:
     process: Process
     parameter: Parameter
@@ -36,15 +37,26 @@ class Axis:
     def stride(self) -> int:
         return 1 if self.is_period else 2
 
+    def is_started(self, space: Space) -> bool:
+        return any(space.table.free[k].start is not None for k in self.coordinates)
+
+    def is_spurious(self, space: Space, x: np.ndarray) -> bool:
+        """A spike far narrower than the grid's is white noise, but for times that happen to be whole periods apart.
+
+        Where their answers are equal too, the likelihood rises without end.
+        """
+        return self.role == "shape" and not self.is_started(space) and self.position(space, x) < self.grid[0] - 1
+
     def position(self, space: Space, x: np.ndarray) -> float:
         return float(np.mean(x[self.coordinates] + space.log_typical[self.coordinates]))
 
-    def placed(self, space: Space, x: np.ndarray, log_value: float) -> np.ndarray:
+    def placed(self, space: Space, x: np.ndarray, log_value: float, revive: bool = True) -> np.ndarray:
         """x with every person at this value. A collapsed variance is revived, because zero is a stationary point."""
         x = x.copy()
         x[self.coordinates] = log_value - space.log_typical[self.coordinates]
         x[self.links] = -space.centre[self.links] / space.start.steps[self.links, self.links]
-        x[space.roots] = np.copysign(np.maximum(np.abs(x[space.roots]), 0.25), x[space.roots])
+        if revive:
+            x[space.roots] = np.copysign(np.maximum(np.abs(x[space.roots]), 0.25), x[space.roots])
         return x
 
 
@@ -53,11 +65,13 @@ def find_axes(space: Space) -> list[Axis]:
     schedule, processes, axes = space.start.schedule, space.table.graph.processes, []
     low, high = np.log(min(schedule.gap / 3, 2 * schedule.short_gap)), np.log(schedule.span)
     lengthscales = np.linspace(low, high, 2 * min(int(np.ceil((high - low) / (2 * GRID_STEP))), 24) + 1)
-    for process in processes:
-        periods = space.coordinates_of([p for p in process.parameters if _role(p) == "period"], with_links=True)
+    free_periods = [p for process in processes for p in process.parameters if _role(p) == "period"]
+    periods = space.coordinates_of(free_periods, with_links=True)
+    for process in sorted(processes, key=canonical_place):
         for parameter in process.parameters:
             own, links = space.coordinates_of([parameter]), space.coordinates_of(parameter.links)
-            role, held = _role(parameter), np.concatenate([own, links])
+            role = _role(parameter)
+            held = np.concatenate([own, links] if role == "period" else [own, links, periods])
             if not len(own):
                 continue
             if role == "lengthscale":
@@ -66,7 +80,7 @@ def find_axes(space: Space) -> list[Axis]:
                 grid = np.log(likely_periods(space.start.sample, schedule))
                 axes.insert(0, Axis(process, parameter, own, links, held, grid))
             elif role == "shape" and not is_plain(space):
-                axes.append(Axis(process, parameter, own, links, np.concatenate([held, periods]), _SHAPES))
+                axes.append(Axis(process, parameter, own, links, held, _SHAPES))
     return axes
 
 

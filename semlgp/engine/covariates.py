@@ -1,48 +1,89 @@
-"""Starts for a covariate's effect on a kernel parameter: persons at its two ends may peak in different places."""
+"""Starts for a covariate's effect on a kernel parameter: persons at its two ends may peak in different places.
+
+Persons are independent, so one profile of each person scores every line from the covariate to the parameter's log.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from .axes import Axis
+from .objective import Objective
 from .profiles import Profile
 
-_MOST_LINES = 3
-# The other parameters are fitted to all persons at once, which blurs the profile of some of them.
+_MOST_LINES = 2
+# A line is worth climbing if it is this near the best one. The other parameters have not been fitted to it.
 _HOPE = 30.0
+# Per standard deviation. The steepest make a step: white noise on one side of it, and a constant on the other.
+_STEEP = 2.0 ** np.arange(1, 7)
+_SLOPES = np.concatenate([-_STEEP[::-1], np.linspace(-1.6, 1.6, 17), _STEEP])
 
 
-def sloped_starts(profile: Profile, link: int, x: np.ndarray) -> Iterator[np.ndarray]:
-    """Each line from one grid point to another is scored by reading every person's own profile where it puts them.
+class Lines:
+    """The lines of one covariate's effect, with the other covariates' effects as they are at x."""
 
-    The peaks among these lines are yielded, except one that x is on already.
-    """
-    space, likelihood, axis = profile.objective.space, profile.objective.likelihood, profile.axis
-    table, sample, group = space.table, likelihood.sample, space.table.free[link].group
-    members = np.flatnonzero((likelihood.weights > 0) & (group is None or sample.group == group))
-    columns = [list(space.layout.links).index(space.layout.place[table.free[k].parameter]) for k in axis.links]
-    means = space.start.sample.kernel_covariates.mean(axis=0)[columns]
-    centred = sample.kernel_covariates[np.ix_(members, columns)] - means
-    is_own, applies = axis.links == link, np.array([table.free[k].group in (None, group) for k in axis.links])
-    covariate, effects = centred[:, is_own][:, 0], space.free(x)[axis.links]
-    low, high = np.quantile(covariate, [0.1, 0.9], method="nearest")
-    low, high = (low, high) if low < high else (covariate.min(), covariate.max())
-    if low == high:
-        return
-    indices = sorted(profile.fits)
-    grid, share = axis.grid[indices], (covariate - low) / (high - low)
-    logliks = np.array([profile.fits[index].point.logliks[members] for index in indices]) * likelihood.weights[members]
-    others = centred @ (effects * (applies & ~is_own))
-    heights = np.array([[_read(logliks, grid, a + (b - a) * share + others) for b in grid] for a in grid])
-    moved = np.array([k for k in axis.coordinates if group is None or table.free[k].group in (None, group)], dtype=int)
-    now = np.mean(x[moved] + space.log_typical[moved]) + effects[is_own] * np.array([low, high])
-    for first, second in _peaks(heights):
-        if np.abs(grid[[first, second]] - now).max() > 0.4:
-            slope = (grid[second] - grid[first]) / (high - low)
-            start = (profile.fits[indices[first]].point.x + profile.fits[indices[second]].point.x) / 2
-            start[axis.held] = x[axis.held]
-            start[moved] = grid[first] - slope * low - space.log_typical[moved]
-            start[link] = (slope - space.centre[link]) / space.start.steps[link, link]
-            yield start
+    def __init__(self, objective: Objective, axis: Axis, link: int, x: np.ndarray) -> None:
+        self.objective, self.axis, self.link, self.x = objective, axis, link, x
+        space, likelihood = objective.space, objective.likelihood
+        rows, sample, group = space.table.free, likelihood.sample, space.table.free[link].group
+        self._members = np.flatnonzero((likelihood.weights > 0) & (group is None or sample.group == group))
+        self._moved = [k for k in axis.coordinates if group is None or rows[k].group in (None, group)]
+        links = np.array([k for k in axis.links if rows[k].group in (None, group)])
+        columns = [list(space.layout.links).index(space.layout.place[rows[k].parameter]) for k in links]
+        centred = (sample.kernel_covariates - space.start.sample.kernel_covariates.mean(axis=0))[:, columns]
+        effects = centred[self._members] * space.free(x)[links]
+        self._others = effects[:, links != link].sum(axis=1)
+        self._covariate = centred[self._members][:, links == link][:, 0] * space.start.steps[link, link]
+        self._now = np.mean(x[self._moved] + space.log_typical[self._moved]) + effects.sum(axis=1)
+
+    def from_profile(self, profile: Profile) -> Iterator[np.ndarray]:
+        """Here the other parameters suit each grid point, so a start takes their average over the persons' points."""
+        indices = sorted(profile.fits)
+        grid, points = self.axis.grid[indices], [profile.fits[index].point for index in indices]
+        for level, slope in self._peaks(grid, np.array([point.logliks for point in points])):
+            nearest = np.abs(self._positions(level, slope) - grid[:, None]).argmin(axis=0)
+            yield self._start(np.mean([points[index].x for index in nearest], axis=0), level, slope)
+
+    def from_point(self, x: np.ndarray) -> Iterator[np.ndarray]:
+        """Here they stay as they are at x, so that the scores are exact."""
+        space, axis = self.objective.space, self.axis
+        grid = np.concatenate([axis.grid[:1] - [4, 2, 1], axis.grid[::2], axis.grid[-1] + [1, 2, 4]])
+        points = [self.objective(axis.placed(space, x, value, revive=False), 1e-2) for value in grid]
+        possible = np.array([point.value > -np.inf for point in points])
+        logliks = np.array([point.logliks for point in points])[possible]
+        for level, slope in self._peaks(grid[possible], logliks) if possible.any() else ():
+            yield self._start(x.copy(), level, slope)
+
+    def _positions(self, level: float, slope: float) -> np.ndarray:
+        return level + slope * self._covariate + self._others
+
+    def _start(self, x: np.ndarray, level: float, slope: float) -> np.ndarray:
+        space, link = self.objective.space, self.link
+        x[self.axis.held] = self.x[self.axis.held]
+        x[self._moved] = level - space.log_typical[self._moved]
+        x[link] = slope - space.centre[link] / space.start.steps[link, link]
+        return x
+
+    def _peaks(self, grid: np.ndarray, logliks: np.ndarray) -> Iterator[tuple[float, float]]:
+        """The level and slope of the best lines, but for those that the persons are on already."""
+        logliks = logliks[:, self._members] * self.objective.likelihood.weights[self._members]
+        lines, pivots = [], np.unique(np.quantile(self._covariate, np.linspace(0, 1, 81)))
+        for slope in _SLOPES:
+            # Each line passes through a grid point at the mean covariate, or through the grid's middle elsewhere.
+            for level in np.concatenate([self.axis.grid, np.median(grid) - slope * pivots[: 81 * (abs(slope) >= 2)]]):
+                lines.append((_read(logliks, grid, self._positions(level, slope)), level, slope))
+        lines.sort(reverse=True)
+        now, seen, count = np.clip(self._now, grid[0], grid[-1]), np.empty((0, len(self._now))), 0
+        for height, level, slope in lines:
+            if height < lines[0][0] - _HOPE or count == _MOST_LINES:
+                return
+            positions = np.clip(self._positions(level, slope), grid[0], grid[-1])
+            # Along a hill's flank each line has a higher one close by.
+            is_flank = bool(np.any(np.abs(seen - positions).mean(axis=1) < 0.4))
+            seen = np.vstack([seen, positions])
+            if not is_flank and np.sqrt(np.mean((now - positions) ** 2)) > 0.4:
+                count += 1
+                yield level, slope
 
 
 def _read(logliks: np.ndarray, grid: np.ndarray, positions: np.ndarray) -> float:
@@ -50,9 +91,3 @@ def _read(logliks: np.ndarray, grid: np.ndarray, positions: np.ndarray) -> float
     places, persons = np.interp(positions, grid, np.arange(len(grid))), np.arange(len(positions))
     below, above = logliks[np.floor(places).astype(int), persons], logliks[np.ceil(places).astype(int), persons]
     return float(np.sum(below + places % 1 * (above - below)))
-
-
-def _peaks(heights: np.ndarray) -> np.ndarray:
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(heights, 1, mode="edge"), (3, 3)).max(axis=(2, 3))
-    is_peak = (heights >= around) & (heights > heights.max() - _HOPE)
-    return np.argwhere(is_peak)[np.argsort(-heights[is_peak])][:_MOST_LINES]

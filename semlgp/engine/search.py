@@ -4,14 +4,17 @@ A grid runs from below the typical gap to the whole span. Pilot samples first ru
 are plainly hopeless; the rest are profiled on all the data, and each promising peak is climbed.
 """
 
+from collections.abc import Iterable
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from .axes import Axis, find_axes, is_plain
 from .climb import Ascent, climb
-from .covariates import sloped_starts
-from .objective import Objective
+from .covariates import Lines
+from .jumps import exchanged, nearly_white, noise_coordinates
+from .objective import Objective, Point
 from .periods import schedule_cycle
 from .pilots import pilots
 from .profiles import Profile
@@ -25,97 +28,151 @@ _HOPE, _MOST_PEAKS = 3.0, 4
 _PEAK_TOLERANCE = 0.02
 # A gain this large means another optimum, from which the other axes may look different.
 _NEW_OPTIMUM, _MOST_ROUNDS = 0.1, 3
+# A rival start is dropped if it levels off this far below the best.
+_FAR, _MOST_STEPS = 10.0, 60
 
 
 def search(objective: Objective) -> Ascent:
     space, axes = objective.space, find_axes(objective.space)
-    found, pins = [], _known_periods(space, axes)
-    if pins:
-        smaller = Objective(space.pinning(pins), objective.likelihood, objective.whole)
-        found.append(climb(objective, _sweep(smaller, find_axes(smaller.space), []).point.x, _PEAK_TOLERANCE))
-    axes = [axis for axis in axes if not (axis.is_period and _is_started(space, axis))]
-    return _sweep(objective, axes, found)
-
-
-def _is_started(space: Space, axis: Axis) -> bool:
-    return any(space.table.free[k].start is not None for k in axis.coordinates)
+    pins = _known_periods(space, axes)
+    whole = _Search(objective, [axis for axis in axes if not (axis.is_period and axis.is_started(space))])
+    if not pins:
+        return whole.sweep(whole.axes)
+    # Searching the model with those periods fixed makes sure that freeing them fits no worse.
+    smaller = Objective(space.pinning(pins), objective.likelihood, objective.whole)
+    axes = find_axes(smaller.space)
+    x = _Search(smaller, axes).sweep(axes).point.x
+    whole.found += [climb(objective, x, _PEAK_TOLERANCE, most_steps=0), climb(objective, x, _PEAK_TOLERANCE)]
+    return whole.sweep([axis for axis in whole.axes if axis.is_period or len(axis.links)])
 
 
 def _known_periods(space: Space, axes: list[Axis]) -> dict[int, float]:
-    """Coordinates that put each period at its start(), or else each variable's first at the schedule's cycle."""
+    """Coordinates that put each period at its start(), or else one of each variable's at the schedule's cycle."""
     periods = [axis for axis in axes if axis.is_period]
-    pins = {int(k): 0.0 for axis in periods if _is_started(space, axis) for k in axis.held}
-    firsts = {axis.parameter.variable: axis for axis in periods if not _is_started(space, axis)}
-    cycle = schedule_cycle(space.start.sample, space.start.schedule) if firsts else None
-    for axis in firsts.values() if cycle else ():
-        pins |= dict(zip(axis.held.tolist(), axis.placed(space, space.origin, np.log(cycle))[axis.held]))
+    pins = {int(k): 0.0 for axis in periods if axis.is_started(space) for k in axis.held}
+    others = {axis.parameter.variable: axis for axis in periods if not axis.is_started(space)}
+    cycle = schedule_cycle(space.start.sample, space.start.schedule) if others else None
+    if cycle is not None:
+        for axis in others.values():
+            pins |= dict(zip(axis.held.tolist(), axis.placed(space, space.origin, np.log(cycle))[axis.held]))
     return pins
 
 
-def _sweep(objective: Objective, axes: list[Axis], found: list[Ascent]) -> Ascent:
-    """Scan the axes in turn, until each has been scanned from the best optimum. `found` has had all but periods."""
-    space = objective.space
-    waiting = [axis for axis in axes if axis.is_period or not found]
-    if not found and (not axes or any(_is_started(space, axis) for axis in axes)):
-        found = [climb(objective, space.origin, _PEAK_TOLERANCE)]
-    needs_pilots = waiting and objective.likelihood is objective.whole
-    trials = [Objective(space, likelihood) for likelihood in pilots(objective.whole)] if needs_pilots else []
-    best = _best(found) if found else None
-    for _ in range(len(axes) * (1 if is_plain(space) else _MOST_ROUNDS)):
-        if not waiting:
-            break
-        axis = waiting.pop(0)
-        ascent = _scan(objective, [] if len(axis.links) else trials, axis, best.point.x if best else space.origin)
-        ascent = _best([best, ascent]) if best else ascent
-        ascent = ascent if waiting else _exchange(objective, axes, ascent)
-        if best and ascent.height > best.height + _NEW_OPTIMUM:
-            waiting += [other for other in axes if other is not axis and all(other is not own for own in waiting)]
-        best = ascent
-    assert best is not None
-    return best
+class _Search:
+    def __init__(self, objective: Objective, axes: list[Axis]) -> None:
+        self.objective, self.space, self.axes = objective, objective.space, axes
+        self.found: list[Ascent] = []
 
+    @cached_property
+    def _pilots(self) -> list[Objective]:
+        whole = self.objective.whole
+        return [Objective(self.space, pilot) for pilot in pilots(whole)] if self.objective.likelihood is whole else []
 
-def _exchange(objective: Objective, axes: list[Axis], best: Ascent) -> Ascent:
-    """Two terms of one variable may have taken each other's time scale."""
-    space = objective.space
-    for first, second in combinations([axis for axis in axes if axis.role == "lengthscale"], 2):
-        if first.parameter.variable is second.parameter.variable:
-            x = best.point.x
-            swapped = second.placed(space, first.placed(space, x, second.position(space, x)), first.position(space, x))
-            best = _best([best, climb(objective, swapped, _PEAK_TOLERANCE)])
-    return best
+    @property
+    def best(self) -> Ascent:
+        return self._best_of(self.found)
 
+    def _best_of(self, ascents: list[Ascent]) -> Ascent:
+        def rank(ascent: Ascent) -> tuple[bool, float]:
+            is_spurious = any(axis.is_spurious(self.space, ascent.point.x) for axis in self.axes)
+            return ascent.point.value > -np.inf and not is_spurious, ascent.height
 
-def _best(ascents: list[Ascent]) -> Ascent:
-    return max(ascents, key=lambda ascent: ascent.height)
+        return max(ascents, key=rank)
 
+    def sweep(self, first: list[Axis]) -> Ascent:
+        """Scan these axes in turn. Whenever that leads to a new optimum, scan the other lengthscales from there."""
+        space, waiting = self.space, list(first)
+        if not self.found and (not waiting or any(axis.is_started(space) for axis in waiting)):
+            self.found.append(climb(self.objective, space.origin, _PEAK_TOLERANCE))
+        for _ in range(len(self.axes) * (1 if is_plain(space) else _MOST_ROUNDS)):
+            if not waiting:
+                break
+            axis, before = waiting.pop(0), self.best if self.found else None
+            self.found.append(self._scan(axis, before.point.x if before else space.origin))
+            if not waiting:
+                self._jump()
+            if before and self.best.height > before.height + _NEW_OPTIMUM:
+                waiting += [other for other in self.axes if not (other is axis or other.is_period or other in waiting)]
+        return self.best
 
-def _scan(objective: Objective, trials: list[Objective], axis: Axis, x: np.ndarray) -> Ascent:
-    if axis.is_period:
-        # What suits one period, such as a spike, would hide the others.
-        x, own = x.copy(), objective.space.coordinates_of([axis.process.variance, *axis.process.parameters], True)
-        x[own] = objective.space.origin[own]
-    starts = dict.fromkeys(range(0, len(axis.grid), axis.stride), x)
-    first = min(starts, key=lambda index: abs(axis.grid[index] - axis.position(objective.space, x)))
-    for pilot in trials:
-        rough = Profile(pilot, axis, starts, first)
-        if not rough.fits:
-            break
-        starts = {index: rough.fits[index].point.x + rough.fits[index].step for index in _plausible(rough)}
-        first = max(starts, key=lambda index: rough.fits[index].height)
-        if _is_one_hill(rough, list(starts)):
-            return climb(objective, climb(pilot, rough.fits[first].point, 0.3).point.x, _PEAK_TOLERANCE)
-    profile = Profile(objective, axis, starts, first)
-    if not profile.fits:
-        return climb(objective, x, _PEAK_TOLERANCE)
-    profile.refine()
-    peaks = sorted(profile.peaks(), key=lambda peak: -peak[1])
-    promising = [fit for fit, hope in peaks if hope > -_HOPE][:_MOST_PEAKS]
-    best = _best([climb(objective, fit.point, _PEAK_TOLERANCE, fit.curvature) for fit in promising])
-    for link in axis.links:
-        lines = sloped_starts(profile, link, best.point.x)
-        best = _best([best, *(climb(objective, start, _PEAK_TOLERANCE) for start in lines)])
-    return _regroup(profile, best) if len(axis.coordinates) > 1 else best
+    def _scan(self, axis: Axis, x: np.ndarray) -> Ascent:
+        objective, space = self.objective, self.space
+        if axis.is_period:
+            # What suits one period, such as a spike, would hide the others.
+            x, own = x.copy(), space.coordinates_of([axis.process.variance, *axis.process.parameters], with_links=True)
+            x[own] = space.origin[own]
+        starts = dict.fromkeys(range(0, len(axis.grid), axis.stride), x)
+        first = min(starts, key=lambda index: abs(axis.grid[index] - axis.position(space, x)))
+        # A point that is hopeless for a pilot may yet suit the persons at one end of a covariate.
+        for pilot in [] if len(axis.links) else self._pilots:
+            rough = Profile(pilot, axis, starts, first)
+            if not rough.fits:
+                break
+            starts = {index: rough.fits[index].point.x + rough.fits[index].step for index in _plausible(rough)}
+            first = max(starts, key=lambda index: rough.fits[index].height)
+            if _is_one_hill(rough, list(starts)):
+                return climb(objective, climb(pilot, rough.fits[first].point, 0.3).point.x, _PEAK_TOLERANCE)
+        profile = Profile(objective, axis, starts, first)
+        if not profile.fits:
+            return climb(objective, x, _PEAK_TOLERANCE)
+        profile.refine()
+        peaks = sorted(profile.peaks(), key=lambda peak: -peak[1])
+        promising = [fit for fit, hope in peaks if hope > -_HOPE][:_MOST_PEAKS]
+        best = self._best_of([climb(objective, fit.point, _PEAK_TOLERANCE, fit.curvature) for fit in promising])
+        for link in axis.links:
+            best = self._challenged(best, Lines(objective, axis, link, best.point.x).from_profile(profile))
+        return self._regroup(profile, best) if len(axis.coordinates) > 1 else best
+
+    def _regroup(self, profile: Profile, best: Ascent) -> Ascent:
+        """Groups need not peak in the same place: try each group at every other peak of its own profile."""
+        rows = self.space.table.free
+        for coordinate in profile.axis.coordinates:
+            own = [k for k, row in enumerate(rows) if row.group == rows[coordinate].group]
+            for fit, hope in profile.peaks(coordinate):
+                # Shared parameters are fitted to all groups at once, which blurs one group's profile.
+                if hope > -10 * _HOPE and abs(fit.point.x[coordinate] - best.point.x[coordinate]) > 0.4:
+                    x = best.point.x.copy()
+                    x[own] = fit.point.x[own]
+                    best = self._best_of([best, climb(self.objective, x, _PEAK_TOLERANCE, best.curvature)])
+        return best
+
+    def _jump(self) -> None:
+        objective, space = self.objective, self.space
+        timed = [axis for axis in self.axes if axis.role == "lengthscale"]
+        for first, second in combinations(timed, 2):
+            if first.parameter.variable is second.parameter.variable:
+                self.found.append(climb(objective, exchanged(space, self.best.point.x, first, second), _PEAK_TOLERANCE))
+        for axis in () if is_plain(space) else timed:
+            x, noise = nearly_white(space, self.best.point.x, timed, axis), noise_coordinates(space, axis)
+            if len(noise):
+                # The optimum at which a term replaces the white noise is often narrower than the grid.
+                x[noise] = 0.1 * space.origin[noise]
+                held = climb(objective, x, 1.0, held=noise, most_steps=12)
+                if held.height > self.best.height - _FAR:
+                    self.found.append(self._challenged(self.best, [held.point.x]))
+            x[noise] = 0.6 * space.origin[noise]
+            for link in axis.links:
+                self._tilt(axis, link, x)
+                for _ in range(_MOST_ROUNDS):
+                    if self._tilt(axis, link, self.best.point.x) < _NEW_OPTIMUM:
+                        break
+
+    def _tilt(self, axis: Axis, link: int, x: np.ndarray) -> float:
+        """Try a covariate's other effects, with the remaining parameters as at x. Returns the gain."""
+        before = self.best
+        self.found.append(self._challenged(before, Lines(self.objective, axis, link, before.point.x).from_point(x)))
+        return self.best.height - before.height
+
+    def _challenged(self, best: Ascent, starts: Iterable[np.ndarray]) -> Ascent:
+        """Climb from each start for as long as it might overtake the best."""
+
+        def is_beaten(point: Point, gain: float) -> bool:
+            return gain < 1 and point.value + _FAR * (1 + gain) < best.height
+
+        for start in starts:
+            rival = climb(self.objective, start, _PEAK_TOLERANCE, most_steps=_MOST_STEPS, give_up=is_beaten)
+            best = self._best_of([best, rival])
+        return best
 
 
 def _plausible(profile: Profile) -> list[int]:
@@ -136,17 +193,3 @@ def _is_one_hill(profile: Profile, kept: list[int]) -> bool:
     heights = [profile.fits[index].height for index in kept]
     are_neighbours = not profile.axis.is_period and kept[-1] - kept[0] == profile.axis.stride * (len(kept) - 1)
     return are_neighbours and len(kept) <= 5 and bool(np.all(np.diff(heights, 2) < 0))
-
-
-def _regroup(profile: Profile, best: Ascent) -> Ascent:
-    """Groups need not peak in the same place: try each group at every other peak of its own profile."""
-    rows = profile.objective.space.table.free
-    for coordinate in profile.axis.coordinates:
-        own = [k for k, row in enumerate(rows) if row.group == rows[coordinate].group]
-        for fit, hope in profile.peaks(coordinate):
-            # Shared parameters are fitted to all groups at once, which blurs one group's profile.
-            if hope > -10 * _HOPE and abs(fit.point.x[coordinate] - best.point.x[coordinate]) > 0.4:
-                x = best.point.x.copy()
-                x[own] = fit.point.x[own]
-                best = _best([best, climb(profile.objective, x, _PEAK_TOLERANCE, best.curvature)])
-    return best

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import DataError, ModelError
-from ..model.graph import Parameter, Role, Variable
+from ..model.graph import Parameter, Process, Role, Variable
 from ..model.table import Table
 from .algebra import null_space, triangle
 from .description import Description, Schedule
@@ -140,7 +140,8 @@ class Start:
                 )
                 self._set(parameter, value, size)
         for variable in self.layout.variables:
-            kernel = [parameter for process in variable.processes for parameter in process.parameters]
+            processes = sorted(variable.processes, key=canonical_place)
+            kernel = [parameter for process in processes for parameter in process.parameters]
             timed = [parameter for parameter in kernel if parameter.about and parameter.about.role == "lengthscale"]
             spread = np.geomspace(2 * schedule.gap, max(schedule.span / 3, 4 * schedule.gap), len(timed))
             for parameter in kernel:
@@ -243,6 +244,12 @@ class Start:
             self.free = self.free + np.linalg.solve(upper, gap @ orthogonal) @ moves[unsaid]
         upper = triangle(design)
         self.steps[leads] = np.linalg.inv(upper * np.sign(upper.diagonal())[:, None]).T @ moves
+
+
+def canonical_place(process: Process) -> tuple[str, list[int], list[int]]:
+    """A key to sort terms by, so that the starts and the search do not depend on the order they are written in."""
+    links = [-len(parameter.links) for parameter in (process.variance, *process.parameters)]
+    return process.variance.variable.name, [kernel.shape for kernel in process.kernels], links
 
 
 def first_thresholds(layout: Layout, cells: np.ndarray) -> np.ndarray:
