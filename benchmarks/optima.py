@@ -136,7 +136,8 @@ def shortfalls(case: Case, data: pd.DataFrame, starts: int, jobs: int) -> Iterat
         return semlgp.fit(model, data, time="day", se="none", n_jobs=jobs, **options)
 
     fit = fitted(case.model)
-    spellings = [(case.model, fit.loglik)] + [(other, fitted(other).loglik) for other in case.same]
+    fits = [(case.model, fit)] + [(other, fitted(other)) for other in case.same]
+    spellings = [(f"{model}{'' if own.converged else ' (not converged)'}", own.loglik) for model, own in fits]
     worst, lowest = min(spellings, key=lambda pair: pair[1])
     for other in case.contains:
         yield "contained", fitted(other).loglik - lowest, f"{worst} is below {other}"
@@ -145,7 +146,7 @@ def shortfalls(case: Case, data: pd.DataFrame, starts: int, jobs: int) -> Iterat
     if starts:
         heights = brute_force(fit, starts, jobs)
         yield "several", np.ptp(heights), ""
-        yield "brute force", max(heights) - fit.loglik, f"{case.model} is below a scattered start"
+        yield "brute force", max(heights) - fit.loglik, f"{spellings[0][0]} is below a scattered start"
 
 
 def measure(case: Case, files: list[str], starts: int, jobs: int) -> list[Any]:

@@ -45,7 +45,10 @@ class Axis:
 
         Where their answers are equal too, the likelihood rises without end.
         """
-        return self.role == "shape" and not self.is_started(space) and self.position(space, x) < self.grid[0] - 1
+        if self.role != "shape" or self.is_started(space) or self.position(space, x) > self.grid[0] - 1:
+            return False
+        period = self.process.parameters[self.process.parameters.index(self.parameter) + 1]
+        return bool(space.table.cells(space.free(x))[:, space.layout.place[period]].min() < space.start.schedule.span)
 
     def position(self, space: Space, x: np.ndarray) -> float:
         return float(np.mean(x[self.coordinates] + space.log_typical[self.coordinates]))

@@ -27,3 +27,17 @@ def nearly_white(space: Space, x: np.ndarray, axes: list[Axis], axis: Axis) -> n
     variances = space.coordinates_of([axis.process.variance, fastest.process.variance], with_links=True)
     x[variances] = space.origin[variances]
     return x
+
+
+def without_rhythm(space: Space, x: np.ndarray, axes: list[Axis], shape: Axis) -> np.ndarray | None:
+    """With a period beyond the span, a periodic term is an se term. Here it is the fastest, if its period is free."""
+    period = next((axis for axis in axes if axis.is_period and axis.process is shape.process), None)
+    if period is None:
+        return None
+    x, schedule = x.copy(), space.start.schedule
+    x[space.roots] = space.origin[space.roots]
+    for axis in axes:
+        if axis.role == "lengthscale" and axis.parameter.variable is shape.parameter.variable:
+            x = axis.placed(space, x, max(axis.position(space, x), np.log(schedule.span / 3)))
+    x = period.placed(space, x, np.log(2 * schedule.span))
+    return shape.placed(space, x, np.log(np.pi * schedule.gap / schedule.span))

@@ -78,7 +78,7 @@ def _ordered(objective: Objective, ascent: Ascent) -> Ascent:
     if ordered is free:
         return ascent
     moved = climb(objective, space.encode(ordered), TOLERANCE)
-    return moved if moved.height > ascent.height - 100 * TOLERANCE else ascent
+    return moved if moved.height > ascent.height - 0.01 else ascent
 
 
 def _turned(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]:

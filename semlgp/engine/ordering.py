@@ -12,6 +12,7 @@ from .symmetries import scale_powers
 
 # A process in one group.
 Node = tuple[int, Process]
+_VANISHED = 1e-6
 
 
 class Ordering:
@@ -30,7 +31,12 @@ class Ordering:
             cells, (_, first, second) = self.table.cells(free), pairs[0]
             groups = [group for group, one, _ in pairs if one is first]
             if self._slowness(cells, groups, first) > self._slowness(cells, groups, second):
-                free = free + np.linalg.lstsq(self._moves.T, (self._swapped(cells, pairs) - cells).ravel())[0]
+                swapped = self._swapped(cells, pairs)
+                if np.isfinite(swapped).all():
+                    # Each free parameter is read from its own cell, since their sizes can be far apart.
+                    free = np.array(
+                        [swapped[row.group or 0, self.layout.place[row.parameter]] for row in self.table.free]
+                    )
         return free
 
     def _slowness(self, cells: np.ndarray, groups: list[int], process: Process) -> list[float]:
@@ -115,7 +121,7 @@ class Ordering:
         return self._rescaled(swapped) if self.table.std_lv else swapped
 
     def _rescaled(self, cells: np.ndarray) -> np.ndarray:
-        """std_lv takes a latent variable's unit from the term that now comes first."""
+        """std_lv takes a latent variable's unit from the term that now comes first. NaN if that one has vanished."""
         for latent in self.table.graph.latents:
             for process in [process for process in latent.processes if process.stationary][:1]:
                 place = self.layout.place[process.variance]
@@ -123,6 +129,7 @@ class Ordering:
                 sets_unit = np.array([row.value is not None and not row.decided for row in rows])
                 if sets_unit[0]:
                     variances = np.where(sets_unit, cells[:, place], cells[0, place])
+                    variances[variances < _VANISHED] = np.nan
                     cells = cells * variances[:, None] ** (-scale_powers(self.layout, latent) / 2)
         return cells
 

@@ -8,6 +8,8 @@ from .sample import Sample
 _MOST_ROWS, _MOST_FREQUENCIES = 30_000, 4000
 # Prompts have a cycle if the lags between them agree this well in its phase, from 0 to 1.
 _LEAST_AGREEMENT = 0.1
+# A day in weeks, days, hours, minutes, seconds and milliseconds.
+_DAYS = (1 / 7, 1.0, 24.0, 1440.0, 86_400.0, 86_400_000.0)
 
 
 def likely_periods(sample: Sample, schedule: Schedule) -> np.ndarray:
@@ -37,7 +39,9 @@ def schedule_cycle(sample: Sample, schedule: Schedule) -> float | None:
     is_peak = np.r_[False, np.diff(power) > 0] & (agreement > _LEAST_AGREEMENT)
     if not is_peak.any():
         return None
-    return _sharpened(1 / frequencies[is_peak][agreement[is_peak].argmax()], time, starts)
+    cycle = _sharpened(1 / frequencies[is_peak][agreement[is_peak].argmax()], time, starts)
+    # Prompts at random times show their cycle only roughly.
+    return next((day for day in _DAYS if abs(cycle / day - 1) < 0.02), cycle)
 
 
 def _sharpened(period: float, time: np.ndarray, starts: np.ndarray) -> float:

@@ -10,6 +10,8 @@ from .objective import Objective, Point
 
 # How many times a rough curvature may understate what is left to gain.
 _GAIN_DOUBT = 5.0
+# A rhythm explains little, so its optima are close in height and its profiles need this much more care.
+_RHYTHM_CARE = 3.0
 
 
 class Profile:
@@ -22,7 +24,9 @@ class Profile:
     def __init__(self, objective: Objective, axis: Axis, starts: dict[int, np.ndarray], first: int) -> None:
         self.objective, self.axis = objective, axis
         self.fits: dict[int, Ascent] = {}
-        self._tolerance = max(1.0, 2e-4 * len(objective.likelihood.sample.time))
+        care = 1.0 if axis.role == "lengthscale" else _RHYTHM_CARE
+        self._tolerance = max(1.0, 2e-4 * len(objective.likelihood.sample.time)) / care
+        self._doubt = _GAIN_DOUBT * care
         # A curvature made of the persons' scores cannot show a gain much above their number, however large it is.
         self._trusted_gain = max(objective.whole.sample.persons / 2, 8.0)
         self._best = np.full(objective.likelihood.groups, -np.inf)
@@ -57,7 +61,7 @@ class Profile:
 
     def _improve(self, index: int) -> None:
         def is_out_of_reach(point: Point, gain: float) -> bool:
-            return gain < self._trusted_gain and bool(np.all(self.by_group(point) + _GAIN_DOUBT * gain < self._best))
+            return gain < self._trusted_gain and bool(np.all(self.by_group(point) + self._doubt * gain < self._best))
 
         fit, held = self.fits[index], self.axis.held
         self.fits[index] = climb(self.objective, fit.point, self._tolerance, fit.curvature, held, 8, is_out_of_reach)

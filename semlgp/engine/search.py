@@ -1,4 +1,4 @@
-"""The search for the best of several optima, over each lengthscale and period in turn.
+"""The search for the best of several optima, over each lengthscale and period in turn, and then by jumps.
 
 A grid runs from below the typical gap to the whole span. Pilot samples first rule out the points that
 are plainly hopeless; the rest are profiled on all the data, and each promising peak is climbed.
@@ -13,7 +13,7 @@ import numpy as np
 from .axes import Axis, find_axes, is_plain
 from .climb import Ascent, climb
 from .covariates import Lines
-from .jumps import exchanged, nearly_white, noise_coordinates
+from .jumps import exchanged, nearly_white, noise_coordinates, without_rhythm
 from .objective import Objective, Point
 from .periods import schedule_cycle
 from .pilots import pilots
@@ -69,6 +69,11 @@ class _Search:
         return [Objective(self.space, pilot) for pilot in pilots(whole)] if self.objective.likelihood is whole else []
 
     @property
+    def _is_large(self) -> bool:
+        """Too large to visit every grid point with all the data."""
+        return len(self._pilots) > 1
+
+    @property
     def best(self) -> Ascent:
         return self._best_of(self.found)
 
@@ -104,7 +109,7 @@ class _Search:
         starts = dict.fromkeys(range(0, len(axis.grid), axis.stride), x)
         first = min(starts, key=lambda index: abs(axis.grid[index] - axis.position(space, x)))
         # A point that is hopeless for a pilot may yet suit the persons at one end of a covariate.
-        for pilot in [] if len(axis.links) else self._pilots:
+        for pilot in [] if len(axis.links) and not self._is_large else self._pilots:
             rough = Profile(pilot, axis, starts, first)
             if not rough.fits:
                 break
@@ -142,12 +147,16 @@ class _Search:
         for first, second in combinations(timed, 2):
             if first.parameter.variable is second.parameter.variable:
                 self.found.append(climb(objective, exchanged(space, self.best.point.x, first, second), _PEAK_TOLERANCE))
+        for shape in (axis for axis in self.axes if axis.role == "shape"):
+            start = without_rhythm(space, self.best.point.x, self.axes, shape)
+            self.found.append(self._challenged(self.best, [] if start is None else [start]))
         for axis in () if is_plain(space) else timed:
             x, noise = nearly_white(space, self.best.point.x, timed, axis), noise_coordinates(space, axis)
             if len(noise):
                 # The optimum at which a term replaces the white noise is often narrower than the grid.
                 x[noise] = 0.1 * space.origin[noise]
-                held = climb(objective, x, 1.0, held=noise, most_steps=12)
+                others = [other.held for other in timed if other is not axis]
+                held = climb(objective, x, 1.0, held=np.concatenate([noise, *others]), most_steps=12)
                 if held.height > self.best.height - _FAR:
                     self.found.append(self._challenged(self.best, [held.point.x]))
             x[noise] = 0.6 * space.origin[noise]
@@ -159,8 +168,8 @@ class _Search:
 
     def _tilt(self, axis: Axis, link: int, x: np.ndarray) -> float:
         """Try a covariate's other effects, with the remaining parameters as at x. Returns the gain."""
-        before = self.best
-        self.found.append(self._challenged(before, Lines(self.objective, axis, link, before.point.x).from_point(x)))
+        before, scorer = self.best, self._pilots[-1] if self._is_large else self.objective
+        self.found.append(self._challenged(before, Lines(scorer, axis, link, before.point.x).from_point(x)))
         return self.best.height - before.height
 
     def _challenged(self, best: Ascent, starts: Iterable[np.ndarray]) -> Ascent:
