@@ -152,5 +152,5 @@ def test_spline_is_rs_bs():
         [0, 0.0045, 0.11025, 0.54225, 0.343],
     ]
     np.testing.assert_allclose(
-        model.columns(model.layout.columns, np.array([1.0, 5, 9]), {})[:, 1:], expected, atol=1e-12
+        model.columns(model.layout.basis.columns, np.array([1.0, 5, 9]), {})[:, 1:], expected, atol=1e-12
     )

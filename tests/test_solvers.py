@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import twin
 from semlgp.engine.core.job import Task
-from semlgp.engine.core.planner import Method
+from semlgp.engine.core.solver_choice import Method
 from support import arbitrary_cells, assert_close, awkward_data, bound
 
 from semlgp.engine.condensing import condense
@@ -158,7 +158,7 @@ def test_prior_draws_have_the_twins_covariance(terms, method):
     likelihood.job.method = method
     likelihood.seed(0, Purpose.PROCESSES)
     draws = prior_processes(likelihood, cells).reshape(copies, 6, 2).swapaxes(1, 2).reshape(copies, -1)
-    cells[:, found.model.layout.white[found.model.layout.white >= 0]] = 0.0
+    cells[:, found.model.layout.paths.white[found.model.layout.paths.white >= 0]] = 0.0
     exact = next(twin.persons(found.model, found.panel, cells))[0].joint.real
     error = np.sqrt((exact**2 + np.outer(exact.diagonal(), exact.diagonal())) / copies)
     assert np.abs((draws.T @ draws / copies - exact) / error).max() < 4.5

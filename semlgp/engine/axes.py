@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.graph import Parameter, Process
-from ..model.kernels import KERNELS
 from .periods import likely_periods
 from .space import Space
-from .starts import canonical_place
+from .start_variances import canonical_place
 
 # Every second point of a lengthscale's grid is visited first; those between, only near the top.
 GRID_STEP = np.log(2) / 2
@@ -90,9 +89,9 @@ def find_axes(space: Space) -> list[Axis]:
 def is_plain(space: Space) -> bool:
     """One gp() without covariates or a free period: the commonest model, which gets one scan of each lengthscale."""
     has_period = any(_role(space.table.free[k].parameter) == "period" for k in space.logs)
-    return len(space.table.graph.processes) <= 1 and not len(space.layout.links) and not has_period
+    return len(space.table.graph.processes) <= 1 and not len(space.layout.kernels.links) and not has_period
 
 
 def _role(parameter: Parameter) -> str:
     assert parameter.about is not None
-    return "shape" if parameter.about is KERNELS["periodic"].parameters[0] else parameter.about.role
+    return parameter.about.role

@@ -42,8 +42,8 @@ def condense(whole: Likelihood) -> Likelihood | None:
 def _classes(whole: Likelihood) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The persons of each class, and their rows (persons x occasions)."""
     sample, layout = whole.sample, whole.layout
-    uses_time = bool(layout.terms or layout.rate_count)
-    by_row = np.column_stack([sample.pattern, sample.time * uses_time, sample.basis[:, layout.random_column]])
+    uses_time = bool(layout.kernels.terms or layout.basis.rate_count)
+    by_row = np.column_stack([sample.pattern, sample.time * uses_time, sample.basis[:, layout.paths.random_column]])
     for count in np.unique(sample.counts):
         members = np.flatnonzero(sample.counts == count)
         rows = sample.offsets[members, None] + np.arange(count)

@@ -29,7 +29,7 @@ class Lines:
         self._members = np.flatnonzero((likelihood.weights > 0) & (group is None or sample.group == group))
         self._moved = [k for k in axis.coordinates if group is None or rows[k].group in (None, group)]
         links = np.array([k for k in axis.links if rows[k].group in (None, group)])
-        columns = [list(space.layout.links).index(space.layout.place[rows[k].parameter]) for k in links]
+        columns = [list(space.layout.kernels.links).index(space.layout.place[rows[k].parameter]) for k in links]
         centred = (sample.kernel_covariates - space.start.sample.kernel_covariates.mean(axis=0))[:, columns]
         effects = centred[self._members] * space.free(x)[links]
         self._others = effects[:, links != link].sum(axis=1)

@@ -1,7 +1,7 @@
 """The likelihood by expectation propagation (EP), for models in which some answer is not y* itself.
 
 Each such answer is replaced by a site: a value of y* seen with extra noise, so the Gaussian solvers still apply.
-Minka (2001) has the method, and engine/core/expectation_propagation.pyx the updates.
+core/expectation_propagation.pyx has the updates.
 """
 
 import numpy as np

@@ -72,7 +72,7 @@ class Findings:
 
     def _find_lost_lengthscales(self) -> None:
         start, table, layout = self.space.start, self.space.table, self.space.layout
-        schedule, typical = start.schedule, dict(zip(layout.links, start.sample.kernel_covariates.mean(axis=0)))
+        schedule, typical = start.schedule, dict(zip(layout.kernels.links, start.sample.kernel_covariates.mean(axis=0)))
         for k in map(int, self.space.logs):
             row = table.free[k]
             if k in self.held or row.parameter.about is None or row.parameter.about.role != "lengthscale":

@@ -37,7 +37,7 @@ def check_structure(table: Table, layout: Layout) -> None:
         slopes = random.normal(size=(own, layout.width))
         square = slopes[:, layout.parts["covariance"]].reshape(own, len(layout.observed), -1)
         slopes[:, layout.parts["covariance"]] = (square + square.swapaxes(1, 2)).reshape(own, -1)
-        covariates = random.uniform(-1, 1, (own, len(layout.links)))
+        covariates = random.uniform(-1, 1, (own, len(layout.kernels.links)))
         pulled = layout.pull_group(cells[[group]], slopes) + layout.pull_kernels(cells[[group]], covariates, slopes)
         effects = pulled @ moves[:, group].T
         rows.append(np.where(np.abs(effects) > 1e-12 * (np.abs(pulled) @ np.abs(moves[:, group].T)), effects, 0.0))

@@ -4,6 +4,7 @@ import numpy as np
 
 from .derivatives import along
 from .layout import Layout
+from .places import gather
 
 
 class Probits:
@@ -33,7 +34,7 @@ class Probits:
         self.is_own = np.isin(np.arange(len(layout.place)), own)
 
     def inputs(self, cells: np.ndarray, drawn_at: np.ndarray) -> np.ndarray:
-        gather, is_simple = self.layout.gather, self._loadings >= 0
+        is_simple = self._loadings >= 0
         ratio = np.where(is_simple, cells[..., self._loadings], 1.0) / np.where(
             is_simple, drawn_at[:, self._loadings], 1.0
         )
@@ -47,7 +48,7 @@ class Probits:
         return along(lambda moved: self.inputs(moved, cells), cells, directions)
 
     def score_and_information(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From the core's sums for each group; ordinal.pyx gives their order."""
+        """From the core's sums for each group; gibbs.pyx gives their order."""
         count = len(self._item_of)
         by_cut = sums[:, : 4 * count].reshape(len(sums), count, 4)
         by_slope = sums[:, 4 * count :].reshape(len(sums), -1, 2)[:, self.items]

@@ -36,7 +36,7 @@ class Likelihood:
         job.loglik = self.logliks = np.zeros(sample.persons)
         job.scores = self.scores = np.zeros((sample.persons, layout.width))
         job.probed = self.probed = np.zeros(len(sample.time), dtype=np.uint8)
-        self._kernels_by_person = bool(len(layout.links))
+        self._kernels_by_person = bool(len(layout.kernels.links))
         job.kernel_class = np.arange(sample.persons) if self._kernels_by_person else sample.group
         threads = max(1, min(threads, sample.persons, sample.values.size // _CELLS_PER_THREAD))
         job.batch = max(1, sample.persons // (24 * threads))
@@ -66,7 +66,7 @@ class Likelihood:
         job, layout = self.job, self.layout
         self.cells = cells
         job.group_inputs = inputs = layout.group_inputs(cells)
-        job.kernel_inputs = np.ascontiguousarray(layout.kernel_inputs(*self._kernel_arguments()))
+        job.kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*self._kernel_arguments()))
         job.task, job.has_extra = task, with_sites
         if layout.has_independent_noise:
             # The quick collapse divides by the noise variances, so it needs them well above zero.

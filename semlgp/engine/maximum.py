@@ -46,7 +46,7 @@ def starting_spaces(table: Table, layout: Layout, sample: Sample) -> Iterator[Sp
     schedule = Schedule(sample)
     if table.graph.processes and not schedule.has_gaps:
         raise DataError("No person has two different times, so gp() has nothing to go on. Check id and time.")
-    if layout.rate_count and np.abs(sample.time).max() > 40 * max(np.ptp(sample.time), schedule.span):
+    if layout.basis.rate_count and np.abs(sample.time).max() > 40 * max(np.ptp(sample.time), schedule.span):
         raise DataError("exptrend() would overflow, because time is so far from 0. Subtract the start of the study.")
     searches_rate = any(row.parameter.role is Role.RATE and row.start is None for row in table.free)
     for rate in _RATES_PER_SPAN if searches_rate else _RATES_PER_SPAN[:1]:

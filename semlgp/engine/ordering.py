@@ -43,7 +43,7 @@ class Ordering:
         """The log period, then the log lengthscales, averaged over these groups' persons."""
         members = np.isin(self.sample.group, groups)
         own = cells[self.sample.group[members]]
-        covariates = dict(zip(self.layout.links, self.sample.kernel_covariates[members].T))
+        covariates = dict(zip(self.layout.kernels.links, self.sample.kernel_covariates[members].T))
         logs = []
         for _, parameter in sorted(_time_scales(process).items()):
             effects = sum(own[:, place] * covariates[place] for place in self.layout.places(parameter.links))
@@ -149,7 +149,7 @@ def _time_scales(process: Process) -> dict[tuple[int, str], Parameter]:
     """Under keys that sort by precedence. A periodic kernel's lengthscale is no time, so it comes last."""
     abouts = [(kernel.name, about) for kernel in process.kernels for about in kernel.parameters]
     return {
-        (["period", "lengthscale", "other"].index(about.role), name): parameter
+        (["period", "lengthscale", "shape"].index(about.role), name): parameter
         for (name, about), parameter in zip(abouts, process.parameters)
         if about.role == "period" or about.name == "lengthscale"
     }

@@ -45,7 +45,7 @@ class Profile:
             self.fits[other] for other in (self._neighbour(index, 1), self._neighbour(index, -1)) if other is not None
         ]
         # Beside other processes, one that has faded on the way here may yet take the place of the white noise.
-        near = [] if index == 0 and len(self.objective.space.layout.terms) > 1 else near
+        near = [] if index == 0 and len(self.objective.space.layout.kernels.terms) > 1 else near
         x = np.mean([fit.point.x + fit.step for fit in near], axis=0) if near else x
         placed = self.axis.placed(self.objective.space, x, self.axis.grid[index])
         fit = climb(

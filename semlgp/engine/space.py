@@ -14,7 +14,8 @@ from ..errors import ModelError
 from ..model.graph import Parameter, Role
 from .blocks import Block, connected_variances
 from .derivatives import value_and_jacobian
-from .starts import Start, first_thresholds
+from .start_means import first_thresholds
+from .starts import Start
 
 # Means this many sds from zero tie intercepts to loadings too tightly for fixed linear steps.
 _FAR_FROM_ZERO = 30.0
@@ -81,9 +82,9 @@ class Space:
     def _centre_links(self) -> np.ndarray | None:
         """A kernel parameter's coordinate is its value at the mean covariates: log factor = free @ this."""
         table, layout = self.table, self.layout
-        if not len(layout.links):
+        if not len(layout.kernels.links):
             return None
-        means = dict(zip(layout.links, self.start.sample.kernel_covariates.mean(axis=0)))
+        means = dict(zip(layout.kernels.links, self.start.sample.kernel_covariates.mean(axis=0)))
         matrix = np.zeros((len(table.free),) * 2)
         for k, row in enumerate(table.free):
             for place in layout.places(row.parameter.links):
@@ -93,9 +94,9 @@ class Space:
     def _is_far_from_zero(self) -> bool:
         described, layout = self.start.description, self.layout
         sds = np.array([self.start.sd[variable] for variable in layout.variables])
-        means = layout.total_means(self.table.cells(self.centre), described.basis_mean) / sds
+        means = layout.paths.total_means(self.table.cells(self.centre), described.basis_mean) / sds
         spread = np.linalg.norm(described.pooled_root[1:, 1:], axis=0)
-        is_source = (layout.edges >= 0).any(axis=0)
+        is_source = (layout.paths.edges >= 0).any(axis=0)
         return bool(
             np.any(np.abs(means[:, is_source]) > _FAR_FROM_ZERO)
             or np.any(np.abs(described.pooled_root[0, 1:]) > _FAR_FROM_ZERO * spread)
@@ -166,7 +167,7 @@ class Space:
 
         def item_means(points: np.ndarray) -> np.ndarray:
             cells = table.cells(points)
-            means = layout.total_means(cells, start.description.basis_mean)[..., layout.observed]
+            means = layout.paths.total_means(cells, start.description.basis_mean)[..., layout.observed]
             return ((means - first_thresholds(layout, cells)) / sd).reshape(*points.shape[:-1], -1)
 
         unmoved, paths = free.copy(), np.zeros_like(free)

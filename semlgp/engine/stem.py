@@ -67,7 +67,7 @@ class Chain:
         moves = np.concatenate([np.tensordot(jacobian[self.active], table.directions, 1), expansions])
         # Each direction but the shifts is made to leave the latent means alone, so that the two steps share it well.
         others = len(moves) - len(expansions) // 2
-        drift = along(lambda cells: layout.total_means(cells, mean), self.cells, moves[:others])
+        drift = along(lambda cells: layout.paths.total_means(cells, mean), self.cells, moves[:others])
         moves[:others] -= np.einsum(
             "dgv,vgp->dgp", drift[..., self.symmetries.variables], self.symmetries.shifts(self.cells)
         )

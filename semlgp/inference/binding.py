@@ -168,7 +168,7 @@ def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
                     f"In {label}*{parameter.rhs}, {label} is only a label for the coefficient: * is never an "
                     f"interaction. For one, write {label}:{parameter.rhs}."
                 )
-    periods = {basis.period for basis in model.graph.fourier_bases}
+    periods = {basis.period for basis in model.graph.bases} - {np.inf}
     rows = [row for row in model.table.rows if row.parameter.about and row.parameter.about.role == "period"]
     fixed = {row.value for row in rows if row.value is not None}
     if looks_like_unix_time(panel.time[0]) and min(periods | fixed, default=np.inf) < 100:

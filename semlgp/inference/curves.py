@@ -13,6 +13,7 @@ from ..data.panel import Coding, Panel
 from ..data.values import label_of
 from ..engine.expectation_propagation import EPLikelihood
 from ..engine.likelihood import Likelihood
+from ..engine.places import gather
 from ..engine.posterior import process_posterior, underlying_draws
 from ..engine.streams import Purpose
 from ..engine.threads import single_threaded_blas
@@ -114,14 +115,14 @@ class _Reader:
         layout, sample, self.places = likelihood.layout, likelihood.sample, places
         targets = [layout.index[variable] for variable in curve_variables(fitted)]
         group, pattern = sample.row_group[places], sample.pattern[places]
-        basis = layout.with_rates(sample.basis[places], sample.time[places], fitted.cells[group])
+        basis = layout.basis.with_rates(sample.basis[places], sample.time[places], fitted.cells[group])
         self.constant, self.noise = np.empty((2, len(places), len(targets)))
         self.on_processes = np.empty((len(places), len(targets), len(layout.carriers)))
         self.on_items = np.zeros((len(places), len(targets), len(layout.observed)))
         for number, first in zip(*np.unique(pattern, return_index=True)):
             cells, entries = fitted.cells[group[first]], pattern == number
             seen = np.flatnonzero(~np.isnan(sample.values[places[first]]))
-            total, white = layout.total_effects(cells), layout.gather(cells, layout.white)
+            total, white = layout.paths.total_effects(cells), gather(cells, layout.paths.white)
             own, items = curve_noise_weights(layout, cells)[targets], total[layout.observed[seen]]
             noise = items @ white @ items.T
             scale = 1 / np.sqrt(np.where(noise.diagonal() > 0, noise.diagonal(), 1.0))

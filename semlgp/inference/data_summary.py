@@ -15,9 +15,11 @@ def summarize_data(bound: Bound, start: Start, free: np.ndarray) -> Facts:
     layout, sample, groups = model.layout, start.sample, range(model.table.group_count)
     rows = [sample.row_group == group for group in groups] if len(groups) > 1 else [slice(None)]
     root = start.description.root
-    if layout.rate_count:
-        root = Description(layout, sample, layout.basis_of(sample, model.table.cells(free)), len(groups)).root
-    parts = model.columns([column.part(of_covariates=True) for column in layout.columns], panel.time, panel.covariates)
+    if layout.basis.rate_count:
+        root = Description(layout, sample, layout.basis.of_sample(sample, model.table.cells(free)), len(groups)).root
+    parts = model.columns(
+        [column.part(of_covariates=True) for column in layout.basis.columns], panel.time, panel.covariates
+    )
     responses, others = fingerprints(panel, model.coding)
     return Facts(
         fingerprint=responses,

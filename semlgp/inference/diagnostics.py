@@ -67,7 +67,7 @@ def _person_fit(fitted: Fitted, likelihood: Likelihood, left_out: np.ndarray) ->
         likelihood.seed(fitted.results.seed, Purpose.RESIDUALS, np.arange(sample.persons) + 1)
         *_, values = underlying_draws(likelihood, cells, chains=1)
     mean, variance = cell_predictions(likelihood, cells, Task.GRADIENT, with_sites=False)
-    basis = layout.basis_of(sample, cells)
+    basis = layout.basis.of_sample(sample, cells)
     expected = np.einsum("npc,nc->np", mean_coefficients(layout, cells)[:, layout.observed][sample.row_group], basis)
     distance, count, squares = (
         np.bincount(panel.person, np.nansum(part, axis=1))
@@ -90,10 +90,10 @@ def reliability(fitted: Fitted) -> pd.DataFrame:
     uncertainty = predict(fitted, panel, None, None, 0.95)["sd"].to_numpy().reshape(-1, len(variables)) ** 2
     rows, row_group = [], panel.group[panel.person[panel.rows_of(shown_order(fitted, panel))]]
     for group, (label, cells) in enumerate(zip(fitted.model.group_labels, fitted.cells)):
-        covariance, total = occasion_covariance(fitted, group), layout.total_effects(cells)
+        covariance, total = occasion_covariance(fitted, group), layout.paths.total_effects(cells)
         for column, variable in enumerate(variables):
             index = layout.index[variable]
-            variance = covariance[index, index] - (0 if variable.latent else cells[layout.white[index, index]])
+            variance = covariance[index, index] - (0 if variable.latent else cells[layout.paths.white[index, index]])
             measures, weights = [variable], np.zeros(len(layout.variables))
             while measures:
                 measure = measures.pop()
@@ -122,7 +122,7 @@ def autocovariances(fitted: Fitted) -> pd.DataFrame:
     bins = np.searchsorted(np.unique(np.quantile(lags, np.linspace(0, 1, _LAG_BINS + 1)[1:-1] ** 1.5)), lags)
     replicates = [draw(fitted.model, fitted.cells, panel, fitted.results.seed + k + 1)[0] for k in range(_REPLICATES)]
     stack, frames = np.stack([panel.values, *replicates], axis=2), []
-    basis = fitted.model.layout.basis_of(sample, fitted.cells)
+    basis = fitted.model.layout.basis.of_sample(sample, fitted.cells)
     for item, name in enumerate(fitted.model.coding.items):
         seen, centred = ~np.isnan(panel.values[:, item]), stack[:, item]
         for rows in (seen & (sample.row_group == group) for group in range(len(fitted.cells))):

@@ -41,10 +41,12 @@ class Model:
         return evaluate_columns(columns, time, covariates, self.coding.levels, self.states)
 
     def sample(self, panel: Panel) -> Sample:
-        if panel.time.min() < 0 and not all(process.stationary for process in self.graph.processes):
-            raise DataError(
-                f"gp(brownian) starts at time 0, so the negative time {panel.time.min():g} has no meaning. Shift time."
-            )
+        for name in (k.name for process in self.graph.processes for k in process.kernels if not k.stationary):
+            if panel.time.min() < 0:
+                raise DataError(
+                    f"gp({name}) starts at time 0, so the negative time {panel.time.min():g} has no meaning. "
+                    "Shift time."
+                )
         first = panel.offsets[:-1]
         for name in self.graph.kernel_covariates:
             changes = np.flatnonzero(panel.covariates[name] != panel.covariates[name][first][panel.person])
@@ -54,8 +56,8 @@ class Model:
                     f"{panel.ids[panel.person[row]]}. Use each person's mean, or put it in the mean."
                 )
         by_person = {name: column[first] for name, column in panel.covariates.items()}
-        links = self.columns(self.layout.link_columns, panel.time[first], by_person)
-        basis = self.columns(self.layout.columns, panel.time, panel.covariates)
+        links = self.columns(self.layout.kernels.link_columns, panel.time[first], by_person)
+        basis = self.columns(self.layout.basis.columns, panel.time, panel.covariates)
         return Sample(panel.offsets, panel.group, links, panel.time, panel.values, basis)
 
     def likelihood(self, panel: Panel, threads: int) -> Likelihood:

@@ -13,13 +13,13 @@ from .fitted import Fitted
 def effective_persons(fitted: Fitted, sample: Sample) -> Iterator[tuple[str, float]]:
     """For each coefficient of a mean or of a kernel's covariate, how many persons carry it."""
     table, layout = fitted.model.table, fitted.model.layout
-    basis, persons = layout.basis_of(sample, fitted.cells), np.arange(sample.persons)
+    basis, persons = layout.basis.of_sample(sample, fitted.cells), np.arange(sample.persons)
     person, row_group = np.repeat(persons, sample.counts), sample.row_group
     for variable in layout.variables:
         if slopes := [p for p in variable.coefficients.values() if p.role is Role.COEFFICIENT]:
-            columns = basis[:, [0, *(layout.column_of[slope] for slope in slopes)]]
+            columns = basis[:, [0, *(layout.basis.column_of[slope] for slope in slopes)]]
             yield from _in_regression(table, variable.intercept, slopes, columns, person, row_group)
-    covariates = dict(zip(layout.links, sample.kernel_covariates.T))
+    covariates = dict(zip(layout.kernels.links, sample.kernel_covariates.T))
     for parameter in table.graph.parameters:
         if parameter.links:
             own = [covariates[place] for place in layout.places(parameter.links)]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..engine.layout import Layout
+from ..engine.places import gather
 from ..engine.sample import Sample
 from ..errors import warn
 from ..model.graph import Role
@@ -18,9 +19,9 @@ def process_covariance(
 ) -> np.ndarray:
     """cov(x(first), x(second)) through gp() and random(), for pairs of times: pairs x variables x variables."""
     size = len(layout.carriers)
-    inputs, lags = layout.kernel_inputs(cells, links), times[0] - times[1]
+    inputs, lags = layout.kernels.inputs(cells, links), times[0] - times[1]
     covariance = np.zeros((len(lags), size, size), dtype=cells.dtype)
-    for term in layout.terms:
+    for term in layout.kernels.terms:
         value, offset = inputs[term.offset], term.offset + 1
         for kernel in term.kernels:
             value = value * kernel.correlation(np.abs(lags), inputs[offset : offset + len(kernel.parameters)])
@@ -28,26 +29,26 @@ def process_covariance(
             offset += len(kernel.parameters)
         covariance[:, term.later, term.earlier] += value * (lags >= 0)
         covariance[:, term.earlier, term.later] += value * (lags < 0)
-    carried = np.eye(size)[layout.random_carrier]
-    first, second = (basis[:, layout.random_column, None] * carried for basis in bases)
-    covariance += first.swapaxes(1, 2) @ layout.gather(cells, layout.random) @ second
-    effects = layout.total_effects(cells)[:, layout.carriers]
+    carried = np.eye(size)[layout.paths.random_carrier]
+    first, second = (basis[:, layout.paths.random_column, None] * carried for basis in bases)
+    covariance += first.swapaxes(1, 2) @ gather(cells, layout.paths.random) @ second
+    effects = layout.paths.total_effects(cells)[:, layout.carriers]
     return effects @ covariance @ effects.T
 
 
 def white_covariance(layout: Layout, cells: np.ndarray) -> np.ndarray:
-    total = layout.total_effects(cells)
-    return total @ layout.gather(cells, layout.white) @ total.T
+    total = layout.paths.total_effects(cells)
+    return total @ gather(cells, layout.paths.white) @ total.T
 
 
 def mean_coefficients(layout: Layout, cells: np.ndarray) -> np.ndarray:
     """Variables x columns of the basis."""
-    return layout.total_effects(cells) @ layout.gather(cells, layout.coefficients)
+    return layout.paths.total_effects(cells) @ gather(cells, layout.paths.coefficients)
 
 
 def curve_noise_weights(layout: Layout, cells: np.ndarray) -> np.ndarray:
     """How each variable's curve takes up the white noises: as the variable does, less a column's own residual."""
-    weights = layout.total_effects(cells).copy()
+    weights = layout.paths.total_effects(cells).copy()
     weights[layout.observed, layout.observed] = 0.0
     return weights
 
@@ -56,10 +57,10 @@ def process_means(layout: Layout, cells: np.ndarray, sample: Sample) -> np.ndarr
     """Groups x the variances and covariances of gp(): each person's own value, averaged over the group's occasions."""
     places = layout.places(layout.graph.with_role(Role.PROCESS))
     means = cells[:, places]
-    if not len(layout.links):
+    if not len(layout.kernels.links):
         return means
-    inputs = layout.kernel_inputs(cells[sample.group], sample.kernel_covariates)
-    for term in layout.terms:
+    inputs = layout.kernels.inputs(cells[sample.group], sample.kernel_covariates)
+    for term in layout.kernels.terms:
         # A random walk's variance grows with time.
         is_stationary = all(kernel.stationary for kernel in term.kernels)
         weights = sample.counts if is_stationary else np.add.reduceat(sample.time, sample.offsets[:-1])
@@ -81,16 +82,18 @@ def averaged_cells(fitted: Fitted) -> np.ndarray:
             "covariates, and not averaged over the persons. Fit the model again before you report standardized values."
         ]
     )
-    inputs = layout.kernel_inputs(cells, facts.link_means)
-    cells[:, [term.amplitude for term in layout.terms]] = inputs[:, [term.offset for term in layout.terms]]
+    inputs = layout.kernels.inputs(cells, facts.link_means)
+    cells[:, [term.amplitude for term in layout.kernels.terms]] = inputs[
+        :, [term.offset for term in layout.kernels.terms]
+    ]
     return cells
 
 
 def occasion_covariance(fitted: Fitted, group: int) -> np.ndarray:
     """Of all variables around their means at one occasion, averaged over the group's occasions."""
     layout, cells, facts = fitted.model.layout, averaged_cells(fitted)[group], fitted.facts
-    root, time = facts.basis_root[group], np.full(len(layout.columns), facts.mean_time[group])
+    root, time = facts.basis_root[group], np.full(len(layout.basis.columns), facts.mean_time[group])
     # The rows of the root, scaled, have the same second moments as the rows of the basis.
     rows = root * np.sqrt(len(root))
-    processes = process_covariance(layout, cells, np.zeros(len(layout.links)), (time, time), (rows, rows))
+    processes = process_covariance(layout, cells, np.zeros(len(layout.kernels.links)), (time, time), (rows, rows))
     return processes.mean(axis=0) + white_covariance(layout, cells)

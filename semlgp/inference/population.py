@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine.places import gather
 from ..errors import DataError, warn
 from ..model.graph import Variable
 from .estimates import delta_method
@@ -32,21 +33,19 @@ def number_array(values: Any, name: str) -> np.ndarray:
 
 def check_extrapolation(fitted: Fitted, times: np.ndarray) -> None:
     first, last = fitted.facts.time_range
-    has_spline = any(key.startswith("spline(") for key in fitted.model.states)
-    if has_spline and (times.min() < first or times.max() > last):
+    if times.min() < first or times.max() > last:
         warn(
-            [
-                f"spline() was fitted from time {first:g} to {last:g}. Outside that it runs on as a cubic: "
-                "do not trust it."
-            ]
+            f"{kind}() was fitted from time {first:g} to {last:g}. Outside that it {beyond}: do not trust it."
+            for kind, beyond in sorted({(basis.kind, basis.beyond_range) for basis in fitted.model.graph.bases})
+            if beyond
         )
 
 
 def _average_basis(fitted: Fitted, group: int, times: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The basis at these times, with the covariates at the group's averages."""
     model = fitted.model
-    of_time = model.columns([column.part(of_covariates=False) for column in model.layout.columns], times, {})
-    return model.layout.with_rates(of_time * fitted.facts.covariate_means[group], times, cells)
+    of_time = model.columns([column.part(of_covariates=False) for column in model.layout.basis.columns], times, {})
+    return model.layout.basis.with_rates(of_time * fitted.facts.covariate_means[group], times, cells)
 
 
 def _by_group(fitted: Fitted, curve: Any, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -69,7 +68,7 @@ def _frame(fitted: Fitted, names: list[Any], axis: str, points: np.ndarray, **co
 def _default_times(fitted: Fitted) -> np.ndarray:
     """Across the observed range, finely enough to draw the fastest cycle."""
     first, last = fitted.facts.time_range
-    waves = [basis.period * 2 / len(basis.names) for basis in fitted.model.graph.fourier_bases]
+    waves = [basis.shortest_wave for basis in fitted.model.graph.bases]
     return np.unique(
         np.linspace(first, last, int(np.clip(24 * (last - first) / min(waves, default=np.inf), 101, 2001)))
     )
@@ -95,9 +94,9 @@ def default_lags(fitted: Fitted) -> np.ndarray:
     """Out to where the slowest kernel has died away, within the span."""
     layout, scales = fitted.model.layout, []
     for parameter, place in layout.place.items():
-        if parameter.about and parameter.about.role != "other":
-            links = [list(layout.links).index(link) for link in layout.places(parameter.links)]
-            effect = (fitted.cells[:, layout.links[links]] * fitted.facts.link_means[:, links]).sum(axis=1)
+        if parameter.about and parameter.about.role in ("lengthscale", "period"):
+            links = [list(layout.kernels.links).index(link) for link in layout.places(parameter.links)]
+            effect = (fitted.cells[:, layout.kernels.links[links]] * fitted.facts.link_means[:, links]).sum(axis=1)
             scales.append((fitted.cells[:, place] * np.exp(effect)).max())
     return np.linspace(0, min(max(4 * max(scales, default=np.inf), 4 * fitted.facts.gap), fitted.facts.span), 101)
 
@@ -137,7 +136,7 @@ def _correlation(
     times = fitted.facts.mean_time[group] + np.maximum(-lags, 0), fitted.facts.mean_time[group] + np.maximum(lags, 0)
     bases = [_average_basis(fitted, group, time, cells) for time in times]
     weights = curve_noise_weights(layout, cells)
-    white = weights @ layout.gather(cells, layout.white) @ weights.T
+    white = weights @ gather(cells, layout.paths.white) @ weights.T
 
     def covariance(a: int, b: int) -> np.ndarray:
         processes = process_covariance(

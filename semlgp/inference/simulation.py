@@ -11,6 +11,7 @@ from ..data.frames import Frame
 from ..data.panel import Panel
 from ..data.values import to_number
 from ..engine.blocks import Block, connected_variances
+from ..engine.places import gather
 from ..engine.posterior import prior_processes
 from ..engine.streams import Purpose, generator
 from ..engine.threads import single_threaded_blas
@@ -36,12 +37,12 @@ def draw(model: Model, cells: np.ndarray, panel: Panel, seed: int) -> tuple[np.n
         processes = prior_processes(likelihood, cells)
         for level, values in enumerate(cells):
             rows = group == level
-            variances, axes = np.linalg.eigh(layout.gather(values, layout.white))
+            variances, axes = np.linalg.eigh(gather(values, layout.paths.white))
             own[rows] = own[rows] @ (axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T)
-            basis = layout.with_rates(likelihood.sample.basis[rows], panel.time[rows], values)
-            inputs = own[rows] + basis @ layout.gather(values, layout.coefficients).T
+            basis = layout.basis.with_rates(likelihood.sample.basis[rows], panel.time[rows], values)
+            inputs = own[rows] + basis @ gather(values, layout.paths.coefficients).T
             inputs[:, layout.carriers] += processes[rows]
-            variables[rows] = inputs @ layout.total_effects(values).T
+            variables[rows] = inputs @ layout.paths.total_effects(values).T
     items = variables[:, layout.observed]
     variables[:, layout.observed] -= own[:, layout.observed]
     for item, kind in enumerate(layout.kinds):

@@ -29,8 +29,8 @@ def _divisors(fitted: Fitted, group: int, cells: np.ndarray, everything: bool) -
                 np.prod(cells[layout.places([e for e in parameter.between if everything or e.variable.latent])])
             )
         elif everything and parameter.role is Role.COEFFICIENT:
-            size /= np.linalg.norm(root[1:, layout.column_of[parameter]])
+            size /= np.linalg.norm(root[1:, layout.basis.column_of[parameter]])
         elif everything and parameter.role is Role.RANDOM:
-            size /= (root[:, layout.column_of[parameter]] ** 2).sum()
+            size /= (root[:, layout.basis.column_of[parameter]] ** 2).sum()
         divisors.append(float(size))
     return divisors

@@ -41,7 +41,7 @@ class Wide:
         """Each person's means, and the covariance matrix that all share."""
         layout, observed = self.layout, self.layout.observed
         persons, occasions, _ = self.basis.shape
-        basis = layout.with_rates(self.basis.reshape(persons * occasions, -1), self.times.ravel(), cells)
+        basis = layout.basis.with_rates(self.basis.reshape(persons * occasions, -1), self.times.ravel(), cells)
         means = (basis @ mean_coefficients(layout, cells)[observed].T).reshape(persons, -1)
         first, second = np.divmod(np.arange(occasions**2), occasions)
         times = self.times[0, first], self.times[0, second]
@@ -54,8 +54,8 @@ class Wide:
 def widen(fitted: Fitted) -> list[Wide] | None:
     """None unless the items are continuous and each group's persons have one covariance matrix over few cells."""
     model, panel, layout = fitted.model, fitted.panel, fitted.model.layout
-    varies = any(layout.columns[column].part(of_covariates=True).factors for column in layout.random_column)
-    if panel is None or layout.inexact_items or len(layout.links) or varies:
+    varies = any(layout.basis.columns[column].part(of_covariates=True).factors for column in layout.paths.random_column)
+    if panel is None or layout.inexact_items or len(layout.kernels.links) or varies:
         return None
     persons, items = len(panel.ids), len(layout.observed)
     if np.diff(panel.offsets).max() * items > _MOST_CELLS:
@@ -76,6 +76,6 @@ def widen(fitted: Fitted) -> list[Wide] | None:
         spread = np.repeat(column[panel.offsets[:-1], None], times.shape[1], axis=1)
         spread[panel.person, occasion] = column
         covariates[name] = spread.ravel()
-    basis = model.columns(layout.columns, times.ravel(), covariates).reshape(*times.shape, -1)
+    basis = model.columns(layout.basis.columns, times.ravel(), covariates).reshape(*times.shape, -1)
     members = [panel.group == group for group in range(model.table.group_count)]
     return [Wide(layout, values[own].reshape(own.sum(), -1), times[own], basis[own]) for own in members]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import DataError, ModelError, suggestion
 from ..syntax.tree import Call, Node
 from .expressions import constant, constants, whole_number
-from .registry import check_new_name
+from .registry import OTHER_WORDS, PERSON_TERMS, check_new_name
 
 
 def read_arguments(call: Call, positional: Sequence[str], keywords: Sequence[str] = ()) -> dict[str, Node]:
@@ -38,6 +38,12 @@ class Basis:
     key: str
     names: list[str]
     arguments: dict[str, Node]
+    # Whether the likelihood multiplies its one column by exp(rate * time), with the rate a parameter.
+    has_rate: ClassVar[bool] = False
+    # If it repeats: after how long, and the length of its fastest wave.
+    period = shortest_wave = np.inf
+    # What it does outside the fitted times, if that cannot be trusted.
+    beyond_range: ClassVar[str] = ""
 
     def learn(self, time: np.ndarray) -> list[float]:
         return []
@@ -50,7 +56,7 @@ class Basis:
 class Spline(Basis):
     """Cubic B-splines without the first, as R's bs(). The state is all the knots."""
 
-    kind = "spline"
+    kind, beyond_range = "spline", "runs on as a cubic"
 
     def __init__(self, call: Call) -> None:
         self.arguments = read_arguments(call, ["df"], ["knots", "name"])
@@ -94,7 +100,7 @@ class Fourier(Basis):
         self.period = constant(self.arguments["period"])
         if self.period <= 0:
             raise self.arguments["period"].error("The period must be positive.")
-        self.key = f"fourier({self.period})"
+        self.key, self.shortest_wave = f"fourier({self.period})", self.period / harmonics
         self.names = [f"{wave}{harmonic + 1}" for harmonic in range(harmonics) for wave in ("sin", "cos")]
 
     def evaluate(self, time: np.ndarray, state: list[float]) -> np.ndarray:
@@ -108,6 +114,7 @@ class ExpTrend(Basis):
     """A column of ones here: the likelihood multiplies it by exp(rate * time)."""
 
     kind = key = "exptrend"
+    has_rate = True
 
     def __init__(self, call: Call) -> None:
         self.arguments = read_arguments(call, [], ["rate", "name"])
@@ -150,7 +157,12 @@ def _plain(node: Node) -> Any:
 
 
 BASES: dict[str, Callable[[Call], Basis]] = {"spline": Spline, "fourier": Fourier, "exptrend": ExpTrend}
-_BUILT_IN = frozenset({*BASES, "poly", "gp", "random", "c", "start", "label", "var", "cov", "time", "sin", "cos"})
+_BUILT_IN = frozenset({*BASES, "poly", *PERSON_TERMS, *OTHER_WORDS})
+
+
+def term_words() -> list[str]:
+    """Every function that makes a term, registered ones too."""
+    return [*PERSON_TERMS, "poly", *BASES]
 
 
 def register_basis(name: str, function: Callable[..., Any]) -> None:

@@ -12,8 +12,9 @@ from .covariances import Pairs, add_default_whites, names_a_variable, white_of
 from .expressions import labels_in, summands
 from .graph import INTERCEPT, Graph, Known, Parameter, Role, Variable
 from .items import ORDINAL
-from .modifiers import Modifier, factors, read_modifier, split_term
-from .processes import add_process, add_random, modify
+from .modifiers import Modifier, factors, modify, read_modifier, split_term
+from .processes import add_person_term
+from .registry import PERSON_TERMS
 
 _SECTIONS = [Role.LOADING, Role.REGRESSION, Role.COEFFICIENT, Role.RATE, Role.INTERCEPT, Role.THRESHOLD, Role.WHITE]
 
@@ -175,8 +176,8 @@ class _Builder:
 
     def _term_parameters(self, variable: Variable, term: Node) -> list[Parameter]:
         graph = self.graph
-        if isinstance(term, Call) and called(term) in ("gp", "random"):
-            return (add_process if called(term) == "gp" else add_random)(graph, variable, term)
+        if isinstance(term, Call) and called(term) in PERSON_TERMS:
+            return add_person_term(graph, variable, term)
         if isinstance(term, Name):
             rates = [rate for rate in variable.rates.values() if rate.rhs == word(term)]
             if rates:
@@ -189,7 +190,7 @@ class _Builder:
             if column != INTERCEPT and column not in variable.coefficients:
                 variable.coefficients[column] = graph.add(variable, "~", column.text, Role.COEFFICIENT, column=column)
             found.append(variable.coefficients.get(column, variable.intercept))
-        if called(term) == "exptrend" and found[0].column:
+        if isinstance(term, Call) and found[0].column and found[0].column.trend:
             found.append(variable.rates[found[0].column.text])
         return found
 

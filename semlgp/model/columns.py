@@ -7,11 +7,12 @@ from itertools import product
 from .. import limits
 from ..errors import suggestion
 from ..syntax.tree import Call, Chain, Name, Node, Number, Power, called, level_text, walk, word
-from .bases import BASES, read_arguments
+from .bases import BASES, read_arguments, term_words
 from .expressions import summands, whole_number
 from .graph import INTERCEPT, BasisColumn, Column, Covariate, Factor, Graph, Role, Time, Variable
 from .kernels import KERNELS
 from .modifiers import factors, read_modifier
+from .registry import PERSON_TERMS
 
 _Product = tuple[Factor, ...]
 
@@ -29,7 +30,7 @@ def declare_bases(graph: Graph, variable: Variable, terms: Node) -> None:
     for node in walk(terms):
         if isinstance(node, Call) and called(node) in BASES:
             first = _basis_columns(variable, node)[0]
-            if first.key == "exptrend":
+            if first.basis.has_rate:
                 if first.text not in variable.rates:
                     variable.rates[first.text] = graph.add(variable, "~", f"{first.text}.rate", Role.RATE)
                 if "rate" in first.basis.arguments:
@@ -67,7 +68,7 @@ def _column(node: Node, parts: _Product) -> Column:
             raise node.error(f"{part.text} is multiplied by itself. For a numeric covariate write a power: age^2.")
         else:
             merged.append(part)
-    if sum(isinstance(factor, BasisColumn) and factor.key == "exptrend" for factor in merged) > 1:
+    if sum(isinstance(factor, BasisColumn) and factor.basis.has_rate for factor in merged) > 1:
         raise node.error("A product of two exptrend() terms is one exptrend(). Keep one.")
     if any(isinstance(factor, Time) and factor.power > limits.POLYNOMIAL_DEGREE for factor in merged):
         raise node.error(f"The highest power of time is {limits.POLYNOMIAL_DEGREE}. Use spline() instead.")
@@ -114,12 +115,12 @@ def _called(variable: Variable, call: Call) -> list[Factor]:
         return [Time(power + 1) for power in range(_degree(read_arguments(call, ["degree"])["degree"]))]
     if function in BASES:
         return list(_basis_columns(variable, call))
-    if function in ("gp", "random"):
+    if function in PERSON_TERMS:
         raise call.error(f"{function}() cannot stand inside another term. Add it to the statement with +.")
     if function in KERNELS:
         raise call.error(f"{function} is a kernel. Write gp({function}).")
     raise call.error(
-        f"The term {call.function}() is not known. {suggestion(call.function.text, ['gp', 'random', 'poly', *BASES])} "
+        f"The term {call.function}() is not known. {suggestion(call.function.text, term_words())} "
         "Transform a covariate in the data; a term of your own must first be registered."
     )
 

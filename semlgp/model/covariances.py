@@ -6,9 +6,8 @@ from ..errors import listing, suggestion
 from ..syntax.tree import Call, Chain, Name, Node, word
 from .columns import expand
 from .graph import Column, Covariate, Graph, Parameter, Process, Role, Variable
-from .kernels import KERNELS
-from .modifiers import Modifier
-from .processes import modify
+from .kernels import KERNELS, pairing_kernels
+from .modifiers import Modifier, modify
 
 
 def white_of(graph: Graph, variable: Variable) -> Parameter:
@@ -82,7 +81,7 @@ class Pairs:
             )
         raise term.error(
             f"{left.text} and {right.text} have no like terms to covary. Give both a white variance, a random() term, "
-            "gp(exp) or gp(se)."
+            f"{' or '.join(f'gp({name})' for name in pairing_kernels())}."
         )
 
     def _between(self, a: Variable, b: Variable) -> list[Parameter]:
@@ -111,7 +110,8 @@ class Pairs:
                 if all(process not in pair for pair in matched)
             ]
             if a.processes and b.processes and alone:
-                apart.append(f"{listing(alone)}: only exp with exp and se with se have a cross-covariance")
+                like = " and ".join(f"{name} with {name}" for name in pairing_kernels())
+                apart.append(f"{listing(alone)}: only {like} have a cross-covariance")
         self.graph.notes += [f"Between {a.text} and {b.text}, uncorrelated: {reason}." for reason in apart]
         return [self.graph.add(a, "~~", b.text + suffix, x.role, between=(x, y)) for suffix, x, y in ends]
 

@@ -10,7 +10,7 @@ from typing import Any
 from .. import limits
 from ..errors import ModelError
 from ..syntax.tree import Name, Node, Statement, backticks
-from .bases import Basis, Fourier
+from .bases import Basis
 from .items import CONTINUOUS, ItemKind
 from .kernels import Kernel, KernelParameter
 from .modifiers import Modifier
@@ -58,7 +58,7 @@ class Column:
     @property
     def trend(self) -> str | None:
         """The name of the exptrend() in it, if there is one."""
-        return next((f.text for f in self.factors if isinstance(f, BasisColumn) and f.key == "exptrend"), None)
+        return next((f.text for f in self.factors if isinstance(f, BasisColumn) and f.basis.has_rate), None)
 
 
 INTERCEPT = Column(frozenset(), "1")
@@ -240,8 +240,8 @@ class Graph:
         return {factor for parameter in self.parameters if parameter.column for factor in parameter.column.factors}
 
     @property
-    def fourier_bases(self) -> list[Fourier]:
-        return [f.basis for f in self.factors if isinstance(f, BasisColumn) and isinstance(f.basis, Fourier)]
+    def bases(self) -> list[Basis]:
+        return [factor.basis for factor in self.factors if isinstance(factor, BasisColumn)]
 
     @property
     def kernel_covariates(self) -> set[str]:

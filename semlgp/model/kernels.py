@@ -12,7 +12,7 @@ from .registry import check_new_name
 
 @dataclass(frozen=True)
 class KernelParameter:
-    """A positive parameter. Its role says how to search for it: "lengthscale", "period" or "other"."""
+    """A positive parameter. Its role says how to search for it: "lengthscale", "period", "shape" or "other"."""
 
     name: str
     role: str
@@ -21,7 +21,7 @@ class KernelParameter:
 
 class Kernel:
     name: str
-    shape: int
+    shape: str
     parameters: tuple[KernelParameter, ...] = (KernelParameter("lengthscale", "lengthscale"),)
     stationary: ClassVar[bool] = True
     # Whether two such processes have a cross-covariance in closed form.
@@ -41,7 +41,7 @@ class Kernel:
 
 
 class SquaredExponential(Kernel):
-    name, shape, pairs = "se", 1, True
+    name, shape, pairs = "se", "SE", True
 
     def correlation(self, lags: Any, values: Any) -> Any:
         return np.exp(-0.5 * (lags / values[0]) ** 2)
@@ -54,7 +54,7 @@ class SquaredExponential(Kernel):
 
 
 class Exponential(Kernel):
-    name, shape, pairs = "exp", 2, True
+    name, shape, pairs = "exp", "EXP", True
 
     def correlation(self, lags: Any, values: Any) -> Any:
         return np.exp(-lags / values[0])
@@ -67,7 +67,7 @@ class Exponential(Kernel):
 
 
 class Matern32(Kernel):
-    name, shape = "matern32", 3
+    name, shape = "matern32", "MATERN32"
 
     def correlation(self, lags: Any, values: Any) -> Any:
         x = np.sqrt(3) * lags / values[0]
@@ -75,7 +75,7 @@ class Matern32(Kernel):
 
 
 class Matern52(Kernel):
-    name, shape = "matern52", 4
+    name, shape = "matern52", "MATERN52"
 
     def correlation(self, lags: Any, values: Any) -> Any:
         x = np.sqrt(5) * lags / values[0]
@@ -83,9 +83,9 @@ class Matern52(Kernel):
 
 
 class Periodic(Kernel):
-    name, shape = "periodic", 5
+    name, shape = "periodic", "PERIODIC"
     # This lengthscale is relative to the period, not in units of time.
-    parameters = (KernelParameter("lengthscale", "other"), KernelParameter("period", "period"))
+    parameters = (KernelParameter("lengthscale", "shape"), KernelParameter("period", "period"))
 
     def correlation(self, lags: Any, values: Any) -> Any:
         return np.exp(-2 * (np.sin(np.pi * lags / values[1]) / values[0]) ** 2)
@@ -94,7 +94,7 @@ class Periodic(Kernel):
 class Brownian(Kernel):
     """Its covariance is the earlier of the two times, whatever the lag."""
 
-    name, shape, parameters, stationary = "brownian", 6, (), False
+    name, shape, parameters, stationary = "brownian", "BROWNIAN", (), False
 
     def correlation(self, lags: Any, values: Any) -> Any:
         return np.ones_like(lags)
@@ -103,7 +103,7 @@ class Brownian(Kernel):
 class Registered(Kernel):
     """A user's kernel. The core calls it once per person, on all that person's lags."""
 
-    shape = 7
+    shape = "CUSTOM"
 
     def __init__(self, name: str, function: Callable[..., Any], parameters: tuple[KernelParameter, ...]) -> None:
         self.name, self.function, self.parameters = name, function, parameters
@@ -130,6 +130,10 @@ KERNELS: dict[str, Kernel] = {
     kernel.name: kernel() for kernel in (SquaredExponential, Exponential, Matern32, Matern52, Periodic, Brownian)
 }
 _BUILT_IN = frozenset(KERNELS)
+
+
+def pairing_kernels() -> list[str]:
+    return sorted(name for name, kernel in KERNELS.items() if kernel.pairs)
 
 
 def register_kernel(name: str, correlation: Callable[..., Any], parameters: Mapping[str, float]) -> None:

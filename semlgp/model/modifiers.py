@@ -1,9 +1,16 @@
 """lavaan's modifiers: fixed values, NA, labels and start(), each alone or by group in c()."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
+from ..errors import listing
 from ..syntax.tree import Call, Chain, Name, Node, called, joined_by, word
+from .bases import term_words
 from .expressions import constant
+
+if TYPE_CHECKING:
+    from .graph import Parameter
 
 _UNSUPPORTED = {
     "equal": "lavaan's equal() is not supported. Give both parameters the same label: a*x1 + a*x2.",
@@ -22,6 +29,17 @@ class Modifier:
     @property
     def fixes_zero(self) -> bool:
         return all(effect == ("value", 0.0) for effect in self.effects)
+
+
+def modify(parameters: Sequence["Parameter"], modifiers: Sequence[Modifier], term: Node) -> None:
+    if modifiers and len(parameters) != 1:
+        names = listing(parameter.name for parameter in parameters)
+        raise term.error(
+            f"A modifier needs one parameter, and {term} has {len(parameters)}: {names}. "
+            "Write each as a statement of its own, with its modifier."
+        )
+    for parameter in parameters:
+        parameter.modifiers += modifiers
 
 
 def split_term(node: Node) -> tuple[tuple[Modifier, ...], Node]:
@@ -52,7 +70,7 @@ def read_modifier(node: Node) -> Modifier:
         return Modifier(node, (("free", ""),))
     if isinstance(node, Name) and node.level is None and not node.suffix:
         return Modifier(node, (("label", node.text),))
-    if function in ("gp", "random", "poly", "spline", "fourier", "exptrend") or len(joined_by(node, ":")) > 1:
+    if function in term_words() or len(joined_by(node, ":")) > 1:
         raise node.error("* puts a value or a label on a term; it is never a product. Write : instead, as in age:time.")
     return Modifier(node, (("value", constant(node)),))
 

@@ -1,6 +1,5 @@
 """gp() and random() terms to their parameters."""
 
-from collections.abc import Sequence
 from itertools import combinations
 
 from ..errors import listing, suggestion
@@ -9,21 +8,14 @@ from .columns import expand, term_name
 from .expressions import summands
 from .graph import INTERCEPT, Covariate, Graph, Parameter, Process, RandomTerm, Role, Variable
 from .kernels import KERNELS, Kernel
-from .modifiers import Modifier, factors, read_modifier, split_term
+from .modifiers import factors, modify, read_modifier, split_term
 
 
-def modify(parameters: Sequence[Parameter], modifiers: Sequence[Modifier], term: Node) -> None:
-    if modifiers and len(parameters) != 1:
-        names = listing(parameter.name for parameter in parameters)
-        raise term.error(
-            f"A modifier needs one parameter, and {term} has {len(parameters)}: {names}. "
-            "Write each as a statement of its own, with its modifier."
-        )
-    for parameter in parameters:
-        parameter.modifiers += modifiers
+def add_person_term(graph: Graph, variable: Variable, call: Call) -> list[Parameter]:
+    return {"gp": _add_process, "random": _add_random}[call.function.text](graph, variable, call)
 
 
-def add_process(graph: Graph, variable: Variable, call: Call) -> list[Parameter]:
+def _add_process(graph: Graph, variable: Variable, call: Call) -> list[Parameter]:
     if not call.arguments or call.arguments[0].keyword is not None:
         raise call.error(f"gp() needs a kernel first, as in gp(se). The kernels are: {listing(KERNELS)}.")
     kernels = _kernels(call.arguments[0].value)
@@ -104,7 +96,7 @@ def _add_links(graph: Graph, base: Parameter, argument: Argument) -> None:
         modify(links, modifiers, term)
 
 
-def add_random(graph: Graph, variable: Variable, call: Call) -> list[Parameter]:
+def _add_random(graph: Graph, variable: Variable, call: Call) -> list[Parameter]:
     given = [argument.value for argument in call.arguments]
     diagonal = bool(given) and word(given[-1]) == "diagonal"
     terms = given[:-1] if diagonal else given

@@ -1,8 +1,12 @@
-"""The check shared by register_kernel and register_basis."""
+"""The words of the language, and the check that a registered kernel or basis takes none of them."""
 
 from collections.abc import Collection
 
 from ..errors import ModelError
+
+# The terms that give each person a part of their own. Any other is a term of the mean: poly(), or one of BASES.
+PERSON_TERMS = ("gp", "random")
+OTHER_WORDS = ("c", "start", "label", "var", "cov", "time", "sin", "cos")
 
 
 def check_new_name(what: str, name: object, taken: Collection[str], function: object) -> None:

@@ -90,7 +90,7 @@ def _responses(axes: Any, fitted: Fitted, panel: Panel, person: int, variable: V
         thresholds = cells[None, layout.thresholds_of(index)]
         values = item.kind.typical_values(panel.values[rows, index], 0 * rows, thresholds, np.ones(1))
         if variable.latent:
-            loading = cells[layout.edges[layout.index[item], layout.index[variable]]]
+            loading = cells[layout.paths.edges[layout.index[item], layout.index[variable]]]
             values = (values - cells[layout.place[item.intercept]]) / (loading or np.nan)
         label = f"{item.name} (rescaled)" if variable.needs_scale else item.name
         style = {"marker": "os^vD"[number % 5], "color": colour(1 + number % 6), "ms": 2.5, "mew": 0, "alpha": 0.8}
@@ -143,9 +143,9 @@ def _items(fitted: Fitted) -> Any:
         source = next((edge.source for edge in item.parents if edge.source and edge.source.latent), item)
         row, column = layout.index[item], layout.index[source]
         scale = np.linspace((means - 3 * sds)[:, column].min(), (means + 3 * sds)[:, column].max(), 200)
-        expected = means[:, [row]] + layout.total_effects(cells)[:, row, [column]] * (scale - means[:, [column]])
+        expected = means[:, [row]] + layout.paths.total_effects(cells)[:, row, [column]] * (scale - means[:, [column]])
         cuts = cells[:, layout.places(list(item.thresholds.values()))]
-        lines = item.kind.response_curves(expected, cuts, cells[:, layout.white[row, row]])
+        lines = item.kind.response_curves(expected, cuts, cells[:, layout.paths.white[row, row]])
         groups = fitted.model.group_labels if not np.allclose(lines, lines[0]) else [""]
         for group, name in enumerate(groups):
             for index, (line, category) in enumerate(zip(lines[group], coding.categories.get(item.name, [""]))):

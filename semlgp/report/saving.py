@@ -120,7 +120,7 @@ def load(path: Any) -> Fitted:
 def _with_process_means(fitted: Fitted) -> Fitted:
     """Formats 1 and 2 lack them. They follow from the estimates, and from the data if a kernel has covariates."""
     model = fitted.model
-    if fitted.facts.process_means is None and not len(model.layout.links):
+    if fitted.facts.process_means is None and not len(model.layout.kernels.links):
         fitted.facts.process_means = fitted.cells[:, model.layout.places(model.graph.with_role(Role.PROCESS))]
     elif fitted.facts.process_means is None and fitted.panel is not None:
         fitted.facts.process_means = process_means(model.layout, fitted.cells, model.sample(fitted.panel))

@@ -4,7 +4,7 @@
  * There are three layouts:
  *   packed     column j starts at start[j], padded to a multiple of LANES;
  *   factor     the same with TAIL zeros after each column, so loads may overrun;
- *   two-sided  entry (i, j) is at centre[j] + i, for first[j] <= i <= last[j].
+ *   two-sided  element (i, j) is at centre[j] + i, for first[j] <= i <= last[j].
  * Vectors of length n must be followed by TAIL finite values. */
 #ifndef SEMLGP_BAND_H
 #define SEMLGP_BAND_H
@@ -120,7 +120,7 @@ VECTOR_LOOP void band_multiply(const Band *band, const double *factor, double *x
     }
 }
 
-/* The entries of the inverse inside the envelope (Takahashi's recursion), two-sided. */
+/* The elements of the inverse inside the envelope (Takahashi's recursion), two-sided. */
 VECTOR_LOOP void band_invert(const Band *band, const double *factor, const double *pivot, double *inverse) {
     for (ptrdiff_t j = band->n - 1; j >= 0; j--) {
         const double *below = FACTOR_COLUMN(band, factor, j) - j;

@@ -4,8 +4,8 @@ from numpy.random cimport bitgen_t
 from .arena cimport Arena
 from .collapse cimport Collapse
 from .job cimport Job
-from .lowrank cimport Coefficients
-from .planner cimport Planner
+from .woodbury cimport Coefficients
+from .solver_choice cimport SolverChoice
 from .solver cimport Series
 
 cdef enum:
@@ -21,7 +21,7 @@ cdef enum Probes:
 cdef class Gaussian:
     cdef Job job
     cdef Arena arena, cache_arena
-    cdef Planner planner, prior
+    cdef SolverChoice solvers, prior
     cdef Series series
     cdef Coefficients coefficients
     cdef Collapse* cached[CACHED_PATTERNS]

@@ -54,18 +54,18 @@ cdef double project_items(Size kind, Gaussian self, const double* values, const 
     return quadratic
 
 
-cdef inline double inverse_entry(Gaussian self, Py_ssize_t s, int c, int d) noexcept nogil:
-    """Entry (c, d) of occasion s's block of inverse(A), less the share that the collapse has counted."""
+cdef inline double inverse_element(Gaussian self, Py_ssize_t s, int c, int d) noexcept nogil:
+    """Element (c, d) of occasion s's block of inverse(A), less the share that the collapse has counted."""
     cdef Py_ssize_t i = self.row[s] + max(c, d)
-    cdef double entry = self.series.block[i * self.series.block_width + self.row[s] + min(c, d) - self.series.head[i]]
-    return entry - self.collapses[s].shrink[c] if c == d else entry
+    cdef double element = self.series.block[i * self.series.block_width + self.row[s] + min(c, d) - self.series.head[i]]
+    return element - self.collapses[s].shrink[c] if c == d else element
 
 
 cdef void fill_precision(Size kind, Gaussian self) noexcept nogil:
     cdef int p = 1 if Size is char else self.job.items, j, c, d, rows
     cdef int step = 1 if self.job.diagonal else p + 1
     cdef Py_ssize_t s
-    cdef double entry
+    cdef double element
     cdef double* precision
     cdef Collapse* reduced
     for s in range(self.count):
@@ -75,9 +75,9 @@ cdef void fill_precision(Size kind, Gaussian self) noexcept nogil:
             precision[j] = reduced.precision[j * step]
         for c in range(rows):
             for d in range(c + 1):
-                entry = inverse_entry(self, s, c, d) * (1.0 if c == d else 2.0)
+                element = inverse_element(self, s, c, d) * (1.0 if c == d else 2.0)
                 for j in range(p):
-                    precision[j] += entry * reduced.project[c * p + j] * reduced.project[d * p + j]
+                    precision[j] += element * reduced.project[c * p + j] * reduced.project[d * p + j]
 
 
 cdef void differentiate_items(Size kind, Gaussian self) noexcept nogil:
@@ -88,22 +88,22 @@ cdef void differentiate_items(Size kind, Gaussian self) noexcept nogil:
     cdef double* covariance = self.scores + self.job.at.covariance
     cdef double* coefficients = self.scores + self.job.at.coefficients
     cdef const double* weight
-    cdef double entry
+    cdef double element
     cdef Collapse* reduced
     for s in range(self.count):
         reduced, weight = self.collapses[s], self.weight + s * p
         rows = 1 if Size is char else reduced.rows
         for c in range(columns):
-            entry = self.basis[s * columns + c]
+            element = self.basis[s * columns + c]
             for j in range(p):
-                coefficients[j * columns + c] += entry * weight[j]
+                coefficients[j * columns + c] += element * weight[j]
         for a in range(q):
             at = a * stride + self.row[s]
             for j in range(p):
-                entry = weight[j] * self.series.mean[at]
+                element = weight[j] * self.series.mean[at]
                 for c in range(rows):
-                    entry -= reduced.project[c * p + j] * self.series.gain[at + c]
-                loadings[j * q + a] += entry
+                    element -= reduced.project[c * p + j] * self.series.gain[at + c]
+                loadings[j * q + a] += element
         if p == 1 or self.job.diagonal:
             for j in range(p):
                 covariance[j * (p + 1)] += 0.5 * (weight[j] * weight[j] - self.precision[s * p + j])
@@ -113,9 +113,9 @@ cdef void differentiate_items(Size kind, Gaussian self) noexcept nogil:
             add_scaled(covariance + j * p, 0.5 * weight[j], weight, p)
         for c in range(rows):
             for d in range(rows):
-                entry = -0.5 * inverse_entry(self, s, c, d)
+                element = -0.5 * inverse_element(self, s, c, d)
                 for j in range(p):
-                    add_scaled(covariance + j * p, entry * reduced.project[c * p + j], reduced.project + d * p, p)
+                    add_scaled(covariance + j * p, element * reduced.project[c * p + j], reduced.project + d * p, p)
 
 
 cdef void differentiate_rates(Gaussian self) noexcept nogil:
@@ -146,7 +146,7 @@ cdef class Gaussian:
 
     def __init__(self, Job job):
         self.job, self.arena, self.cache_arena = job, Arena(), Arena()
-        self.planner, self.prior = Planner(self.arena, job.byte_limit), Planner(self.arena, job.byte_limit)
+        self.solvers, self.prior = SolverChoice(self.arena, job.byte_limit), SolverChoice(self.arena, job.byte_limit)
 
     cdef int begin(self) except -1 nogil:
         """Forget the collapses made from earlier inputs."""
@@ -264,11 +264,11 @@ cdef class Gaussian:
             return 0
         if self.job.variables == 0:
             return 1
-        self.planner.choose(&self.series, &self.coefficients, self.job.terms, self.job.term_count, self.job.method,
+        self.solvers.choose(&self.series, &self.coefficients, self.job.terms, self.job.term_count, self.job.method,
                             probes == ITEM_PROBES)
-        if not self.planner.top.factor(False):
+        if not self.solvers.top.factor(False):
             return 0
-        self.constant += self.planner.top.logdet
+        self.constant += self.solvers.top.logdet
         return 1
 
     cdef int factor_prior(self) except -1 nogil:
@@ -293,7 +293,7 @@ cdef class Gaussian:
             if shift != NULL:
                 add_scaled(self.pseudo, -1.0, shift, n)
             memcpy(self.alpha, self.pseudo, n * sizeof(double))
-            self.planner.top.solve(self.alpha)
+            self.solvers.top.solve(self.alpha)
             quadratic += dot(self.alpha, self.pseudo, n)
             for s in range(self.count):
                 reduced = self.collapses[s]
@@ -315,7 +315,7 @@ cdef class Gaussian:
             series.gain = self.arena.zeros(series.variables * series.stride)
             series.gradient = self.scores + self.job.at.kernels
             self.coefficients.covariance_gradient = self.scores + self.job.at.random
-            self.planner.top.adjoint(self.alpha)
+            self.solvers.top.adjoint(self.alpha)
         if is_single(self.job):
             fill_precision(SINGLE, self)
         else:
@@ -362,7 +362,7 @@ cdef class Gaussian:
         cdef double mean, variance
         if self.series.n:
             self.project(values, self.mean)
-            self.planner.top.predict_ahead(self.pseudo, signal)
+            self.solvers.top.predict_ahead(self.pseudo, signal)
         for s in range(self.count):
             for j in range(p):
                 mean, variance = self.mean[s * p + j], self.inputs[self.job.at.covariance + j * (p + 1)]

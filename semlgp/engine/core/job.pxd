@@ -5,14 +5,14 @@ from numpy.random cimport bitgen_t
 from .kernels cimport Term
 
 cpdef enum Task:
-    GRADIENT = 1
-    POSTERIOR = 2
-    FORECAST = 3
-    PRIOR_DRAW = 4
-    PROPAGATE = 5
-    IMPUTE = 6
-    DRAW = 7
-    WEIGH = 8
+    GRADIENT = 1  # the exact log-likelihood and its scores
+    POSTERIOR = 2  # the processes given the responses
+    FORECAST = 3  # each cell given the earlier occasions
+    PRIOR_DRAW = 4  # the processes, simulated
+    PROPAGATE = 5  # EP's sites, log-likelihood and scores
+    IMPUTE = 6  # Gibbs: y* given the predictors, then as GRADIENT
+    DRAW = 7  # Gibbs: the predictors given y*
+    WEIGH = 8  # importance weights
 
 
 cdef struct Offsets:
@@ -29,26 +29,56 @@ cdef struct Offsets:
 
 @cython.final
 cdef class Job:
+    # The model's structure, set once from the Layout.
     cdef Offsets at
-    cdef int items, variables, columns, rates, term_count
-    cdef Term* terms
-    cdef list kernels, generators
-    cdef bitgen_t** streams
+    cdef int items, variables, columns, rates, term_count  # `variables` counts the carriers
+    cdef Term* terms  # term_count
+    cdef list kernels  # keeps alive what the terms point at
+    cdef const int[::1] column_rate  # columns: which rate multiplies each, or -1
+    cdef const int[::1] random_column, random_variable  # random() coefficients: the column and carrier of each
+    cdef const int[::1] first_threshold  # items + 1: where each item's thresholds start
+
+    # The data, set once by Likelihood.
+    cdef public const double[::1] time  # rows
+    cdef public const double[:, ::1] basis  # rows x columns
+    cdef public const double[:, ::1] values  # rows x items, NaN where missing. Under EP it is `site_mean`
+    cdef public const signed char[:, ::1] codes  # rows x items: the category, or -1. Set by EPLikelihood
+    cdef public const Py_ssize_t[::1] offsets  # persons + 1: each one's first row
+    cdef public const Py_ssize_t[::1] group  # persons: which line of `group_inputs` is theirs
+    cdef public const Py_ssize_t[::1] kernel_class  # persons: which line of `kernel_inputs` is theirs
+    cdef public const Py_ssize_t[::1] pattern  # rows: equal for one group and set of missing cells
+    cdef public int batch  # persons that a thread claims at a time
+    cdef public double byte_limit  # of one person's solver
+
+    # The request, set in Python before a run: by Likelihood, unless another is named.
+    cdef public int task
+    cdef public int method  # of solver_choice.pxd; only tests set it
+    cdef public const Py_ssize_t[::1] persons  # those to do
+    cdef public const double[:, ::1] group_inputs  # groups x at.kernels
+    cdef public const double[:, ::1] kernel_inputs  # groups or persons x the kernels' amplitudes and parameters
+    cdef public bint diagonal  # the items' noises are independent, and none is near zero
+    cdef public bint has_extra  # add `site_variance` to the noise
+    cdef public double tolerance  # how closely EP's sites must settle; by the caller
+    cdef public const unsigned char[::1] probed  # rows: which get probes; by posterior.py
+    cdef public bint wants_cells  # fill `cell_mean` and `cell_variance`; by posterior.py
+    cdef public const double[:, :, ::1] rescale  # groups x items x 2: a shift and a slope for y*; by the StEM chain
+
+    # The results. Python makes them, and the named tasks write each person's own part.
+    cdef public double[::1] loglik  # persons; every task
+    cdef public double[:, ::1] scores  # persons x all inputs, laid out by `at`; GRADIENT, PROPAGATE, IMPUTE
+    cdef public double[:, ::1] site_mean  # rows x items; PROPAGATE, IMPUTE and DRAW, which also read it
+    cdef public double[:, ::1] site_variance  # rows x items; PROPAGATE, which also reads it
+    cdef public double[:, ::1] predictor  # rows x items; DRAW, for IMPUTE to read
+    cdef public double[:, ::1] item_sums  # persons x (4 for each threshold, 2 for each item); DRAW
+    cdef public double[:, ::1] log_weights  # persons x pairs of draws; WEIGH
+    cdef public double[:, ::1] cell_mean, cell_variance  # rows x items; FORECAST, or any with `wants_cells`
+    cdef public double[:, ::1] process_mean  # rows x variables; POSTERIOR, PRIOR_DRAW
+    cdef public double[:, ::1] process_covariance  # rows x variables^2, at the probed rows; POSTERIOR
+
+    # The queue of persons, and each person's random stream.
     cdef PyThread_type_lock lock
     cdef Py_ssize_t served
-
-    cdef const int[::1] column_rate, random_column, random_variable, first_threshold
-    cdef public const double[::1] time
-    cdef public const double[:, ::1] basis, values, group_inputs, kernel_inputs
-    cdef public const double[:, :, ::1] rescale
-    cdef public const Py_ssize_t[::1] offsets, persons, group, kernel_class, pattern
-    cdef public const signed char[:, ::1] codes
-    cdef public const unsigned char[::1] probed
-    cdef public double[::1] loglik
-    cdef public double[:, ::1] scores, site_mean, site_variance, predictor, cell_mean, cell_variance
-    cdef public double[:, ::1] process_mean, process_covariance, item_sums, log_weights
-    cdef public int task, method, batch
-    cdef public bint diagonal, has_extra, wants_cells
-    cdef public double tolerance, byte_limit
+    cdef list generators
+    cdef bitgen_t** streams
 
     cdef Py_ssize_t claim(self) noexcept nogil

@@ -12,6 +12,8 @@ from libc.stdlib cimport calloc, free
 
 from .kernels cimport Factor
 
+from .kernels import Shape
+
 
 @cython.final
 cdef class Job:
@@ -21,20 +23,20 @@ cdef class Job:
         cdef Factor* factor
         self.at = layout.offsets
         self.items, self.variables = len(layout.observed), len(layout.carriers)
-        self.columns, self.rates = len(layout.column_rate), layout.rate_count
-        self.column_rate, self.first_threshold = layout.column_rate, layout.first_threshold
-        self.random_column, self.random_variable = layout.random_column, layout.random_carrier
+        self.columns, self.rates = len(layout.basis.column_rate), layout.basis.rate_count
+        self.column_rate, self.first_threshold = layout.basis.column_rate, layout.first_threshold
+        self.random_column, self.random_variable = layout.paths.random_column, layout.paths.random_carrier
         self.lock = PyThread_allocate_lock()
-        self.term_count, self.kernels = len(layout.terms), []
+        self.term_count, self.kernels = len(layout.kernels.terms), []
         self.terms = <Term*> calloc(self.term_count + 1, sizeof(Term))
         if self.terms == NULL or self.lock == NULL:
             raise MemoryError()
-        for k, term in enumerate(layout.terms):
+        for k, term in enumerate(layout.kernels.terms):
             self.terms[k].later, self.terms[k].earlier = term.later, term.earlier
             self.terms[k].amplitude, self.terms[k].owner, self.terms[k].linked = term.offset, term.owner, term.linked
             offset, factor = term.offset + 1, &self.terms[k].first
             for kernel in term.kernels:
-                factor[0] = Factor(kernel.shape, offset, len(kernel.parameters), <void*> kernel)
+                factor[0] = Factor(Shape[kernel.shape], offset, len(kernel.parameters), <void*> kernel)
                 self.kernels.append(kernel)
                 offset, factor = offset + len(kernel.parameters), &self.terms[k].second
 

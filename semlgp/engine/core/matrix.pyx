@@ -31,7 +31,7 @@ cdef void multiply(
 cdef void semidefinite_root(double* root, const double* matrix, int n, int stride) noexcept nogil:
     """The lower Cholesky factor, with a column of zeros for each null direction. May work in place."""
     cdef int i, j, k
-    cdef double pivot, entry
+    cdef double pivot, element
     for j in range(n):
         pivot = matrix[j + j * n]
         for k in range(j):
@@ -40,10 +40,10 @@ cdef void semidefinite_root(double* root, const double* matrix, int n, int strid
         pivot = sqrt(pivot) if pivot > 1e-15 * matrix[j + j * n] and pivot > 0 else 0.0
         root[j + j * stride] = pivot
         for i in range(j + 1, n):
-            entry = matrix[i + j * n]
+            element = matrix[i + j * n]
             for k in range(j):
-                entry -= root[i + k * stride] * root[j + k * stride]
-            root[i + j * stride] = entry / pivot if pivot > 0 else 0.0
+                element -= root[i + k * stride] * root[j + k * stride]
+            root[i + j * stride] = element / pivot if pivot > 0 else 0.0
 
 
 cdef double invert_root(double* matrix, int n) noexcept nogil:

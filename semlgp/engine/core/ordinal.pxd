@@ -1,7 +1,17 @@
 from .gaussian cimport Gaussian
 
+# The far end of an open interval.
+cdef double OPEN
 
-cdef double propagate(Gaussian model) except? -1 nogil
-cdef void impute(Gaussian model) noexcept nogil
-cdef double draw_predictors(Gaussian model) except? -1 nogil
-cdef double weigh_draws(Gaussian model) except? -1 nogil
+
+cdef struct Cell:
+    Py_ssize_t at  # among the person's cells
+    int item
+    int below  # index of the threshold under the response, or -1
+    int above
+    double lower
+    double upper
+
+
+cdef Cell* find_cells(Gaussian model, Py_ssize_t* count) except NULL nogil
+cdef double* residual_sds(Gaussian model) except NULL nogil

@@ -30,9 +30,9 @@ cdef class Solver:
     cdef double logdet
 
     cdef int factor(self, bint prior) except -1 nogil
-    cdef void forward(self, double* x) noexcept nogil
+    cdef void innovations(self, double* x) noexcept nogil
     cdef void solve(self, double* x) noexcept nogil
-    cdef void colour(self, double* x) noexcept nogil
+    cdef void multiply_root(self, double* x) noexcept nogil
     cdef int adjoint(self, const double* alpha, const double* columns, int rank) except -1 nogil
     cdef void sum_pivots(self) noexcept nogil
 

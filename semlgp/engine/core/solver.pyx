@@ -14,17 +14,17 @@ cdef class Solver:
     cdef int factor(self, bint prior) except -1 nogil:
         """A = L diag(pivot) L', with `logdet` and `signal` = pivot - noise. Returns 0 unless A is positive definite.
 
-        With `prior`, H K H' is factored instead, and only `colour` may follow.
+        With `prior`, H K H' is factored instead, and only `multiply_root` may follow.
         """
         return 0
 
-    cdef void forward(self, double* x) noexcept nogil:
+    cdef void innovations(self, double* x) noexcept nogil:
         """x = inverse(L) x: each row less its prediction from the rows before."""
 
     cdef void solve(self, double* x) noexcept nogil:
         """x = inverse(A) x."""
 
-    cdef void colour(self, double* x) noexcept nogil:
+    cdef void multiply_root(self, double* x) noexcept nogil:
         """x = L sqrt(pivot) x, which turns white noise into a draw."""
 
     cdef int adjoint(self, const double* alpha, const double* columns, int rank) except -1 nogil:

@@ -3,9 +3,11 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
+from .expectation_propagation cimport propagate
 from .gaussian cimport ITEM_PROBES, NO_PROBES, PROCESS_PROBES, Gaussian
+from .gibbs cimport draw_predictors, impute
+from .importance_sampling cimport weigh_draws
 from .job cimport DRAW, FORECAST, IMPUTE, POSTERIOR, PRIOR_DRAW, PROPAGATE, WEIGH, Job
-from .ordinal cimport draw_predictors, impute, propagate, weigh_draws
 
 # Rows between checks for Ctrl-C, which need the GIL.
 cdef Py_ssize_t PATIENCE = 20000

@@ -27,12 +27,12 @@ cdef inline double series_cost(double rank, Py_ssize_t n) noexcept nogil:
 
 
 @cython.final
-cdef class Planner:
+cdef class SolverChoice:
     """Owns one solver of each kind; `top` is the chosen one with the low-rank terms on top."""
 
     def __init__(self, Arena arena, double byte_limit):
         self.top = LowRank(arena)
-        self.state_space = StateSpace(arena)
+        self.kalman = Kalman(arena)
         self.envelope = Envelope(arena)
         self.dense = Dense(arena)
         self.envelope.byte_limit = self.dense.byte_limit = byte_limit
@@ -70,7 +70,7 @@ cdef class Planner:
                 markov = markov and markov_order(terms + k) > 0
                 widest = max(widest, limit)
         if markov and method != ENVELOPE and method != DENSE:
-            base = <void*> self.state_space
+            base = <void*> self.kalman
         else:
             band = mean_band(series, widest) if method == CHEAPEST and series.n > 200 else 0.0
             if not sequential and (method == DENSE or band > 0.35 * series.n):

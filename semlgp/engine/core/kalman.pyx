@@ -1,9 +1,11 @@
 """The Kalman filter and smoother, for kernels with a finite state. Cost: linear in the rows.
 
-Below the diagonal A[i, j] = read_i' F_i ... F_(j+1) feed_j. A kernel exp(-x) poly(x), with
-x = rate * lag, has the state exp(-x) (1, x, x^2 / 2), so each F is lower triangular with constant
-diagonals. `step` holds those diagonals, and depth[s] is how far down its kernel's block state s lies.
-The smoother is the filter differentiated backwards.
+Below the diagonal A[i, j] = design_i' F_i ... F_(j+1) cross_j, where F is the transition matrix, design_i reads row i
+off the state, and cross_j is the covariance of the state with row j. The filter factors A = L diag(pivot) L', with the
+innovations' variances as pivots. The smoother is the filter differentiated backwards.
+
+A kernel exp(-x) poly(x), with x = rate * lag, has the state exp(-x) (1, x, x^2 / 2), so each F is lower triangular with
+constant diagonals. `transition` holds those diagonals, and depth[s] is how far down its kernel's block state s lies.
 """
 from libc.math cimport sqrt
 from libc.string cimport memset
@@ -21,54 +23,56 @@ cdef char ONE = 0
 cdef int ANY = 0
 
 
-cdef inline void advance(Size kind, StateSpace self, const double* step, double* x, int gap) noexcept nogil:
-    """x = F x, for a vector whose entries lie `gap` apart."""
+cdef inline void predict(Size kind, Kalman self, const double* transition, double* x, int gap) noexcept nogil:
+    """x = F x, for a vector whose elements lie `gap` apart."""
     cdef int s, c
     cdef double total
     if Size is char:
-        x[0] *= step[0]
+        x[0] *= transition[0]
     else:
         for s in range(self.size - 1, -1, -1):
             total = 0.0
             for c in range(self.depth[s] + 1):
-                total += step[s - self.depth[s] + c] * x[(s - c) * gap]
+                total += transition[s - self.depth[s] + c] * x[(s - c) * gap]
             x[s * gap] = total
 
 
-cdef inline void retreat(Size kind, StateSpace self, const double* step, double* x, int gap) noexcept nogil:
+cdef inline void predict_transposed(
+    Size kind, Kalman self, const double* transition, double* x, int gap,
+) noexcept nogil:
     """x = F' x."""
     cdef int s, c
     cdef double value
     if Size is char:
-        x[0] *= step[0]
+        x[0] *= transition[0]
     else:
         for s in range(self.size):
             value = x[s * gap]
-            x[s * gap] = step[s - self.depth[s]] * value
+            x[s * gap] = transition[s - self.depth[s]] * value
             for c in range(1, self.depth[s] + 1):
-                x[(s - c) * gap] += step[s - self.depth[s] + c] * value
+                x[(s - c) * gap] += transition[s - self.depth[s] + c] * value
 
 
-cdef int run_filter(Size kind, StateSpace self, bint prior) noexcept nogil:
+cdef int kalman_filter(Size kind, Kalman self, bint prior) noexcept nogil:
     """`explained` is the covariance of the state's prediction from the rows before."""
     cdef int m = 1 if Size is char else self.size, s, u
     cdef Py_ssize_t i
     cdef double variance, signal, pivot
     cdef double* now
     cdef double* gain
-    cdef const double* read
+    cdef const double* design
     memset(self.explained, 0, m * m * sizeof(double))
     for i in range(self.series.n):
-        now, gain, read = self.explained + i * m * m, self.kalman + i * m, self.read + i * m
+        now, gain, design = self.explained + i * m * m, self.gain + i * m, self.design + i * m
         if Size is char or self.series.head[i] == i:
             for s in range(m):
-                advance(kind, self, self.step + i * m, now + s * m, 1)
+                predict(kind, self, self.transition + i * m, now + s * m, 1)
             for s in range(m):
-                advance(kind, self, self.step + i * m, now + s, m)
+                predict(kind, self, self.transition + i * m, now + s, m)
         for s in range(m):
-            gain[s] = self.feed[i * m + s] - dot(now + s * m, read, m)
-        variance = dot(read, self.feed + i * m, m)
-        signal = dot(read, gain, m)
+            gain[s] = self.cross[i * m + s] - dot(now + s * m, design, m)
+        variance = dot(design, self.cross + i * m, m)
+        signal = dot(design, gain, m)
         pivot = signal + (prior_noise(variance) if prior else self.series.noise[i])
         if not pivot > 1e-15 * variance:
             return 0
@@ -81,7 +85,7 @@ cdef int run_filter(Size kind, StateSpace self, bint prior) noexcept nogil:
     return 1
 
 
-cdef void sweep_down(Size kind, StateSpace self, double* x, bint inverse) noexcept nogil:
+cdef void forward_pass(Size kind, Kalman self, double* x, bint inverse) noexcept nogil:
     """x = inverse(L) x, or L x."""
     cdef int m = 1 if Size is char else self.size
     cdef double single = 0.0, value, predicted
@@ -89,14 +93,14 @@ cdef void sweep_down(Size kind, StateSpace self, double* x, bint inverse) noexce
     cdef Py_ssize_t i
     memset(state, 0, m * sizeof(double))
     for i in range(self.series.n):
-        advance(kind, self, self.step + i * m, state, 1)
-        predicted = dot(self.read + i * m, state, m)
+        predict(kind, self, self.transition + i * m, state, 1)
+        predicted = dot(self.design + i * m, state, m)
         value = x[i] - predicted if inverse else x[i]
         x[i] = value if inverse else value + predicted
-        add_scaled(state, value, self.kalman + i * m, m)
+        add_scaled(state, value, self.gain + i * m, m)
 
 
-cdef void sweep_up(Size kind, StateSpace self, double* x) noexcept nogil:
+cdef void backward_pass(Size kind, Kalman self, double* x) noexcept nogil:
     """x = inverse(L') x."""
     cdef int m = 1 if Size is char else self.size
     cdef double single = 0.0
@@ -104,17 +108,17 @@ cdef void sweep_up(Size kind, StateSpace self, double* x) noexcept nogil:
     cdef Py_ssize_t i
     memset(state, 0, m * sizeof(double))
     for i in range(self.series.n - 1, -1, -1):
-        x[i] -= dot(self.kalman + i * m, state, m)
-        add_scaled(state, x[i], self.read + i * m, m)
-        retreat(kind, self, self.step + i * m, state, 1)
+        x[i] -= dot(self.gain + i * m, state, m)
+        add_scaled(state, x[i], self.design + i * m, m)
+        predict_transposed(kind, self, self.transition + i * m, state, 1)
 
 
-cdef void carry(
-    Size kind, StateSpace self, const double* x, double* before, double* after, double* by_rate,
+cdef void two_sided_sums(
+    Size kind, Kalman self, const double* x, double* before, double* after, double* by_rate,
 ) noexcept nogil:
-    """Sum x over the rows before and after each row, carried to it; add the derivative of x' A x / 2 by the rates.
+    """Sum x over the rows before and after each row, each moved to it by F. A row's own share is in `before`.
 
-    A row's own share is in `before`.
+    Also adds the derivative of x' A x / 2 by the rates.
     """
     cdef int m = 1 if Size is char else self.size, s
     cdef Py_ssize_t i
@@ -122,27 +126,27 @@ cdef void carry(
     cdef double* state = &single if Size is char else self.work
     memset(state, 0, m * sizeof(double))
     for i in range(self.series.n):
-        advance(kind, self, self.step + i * m, state, 1)
+        predict(kind, self, self.transition + i * m, state, 1)
         for s in range(m):
-            state[s] += x[i] * self.feed[i * m + s]
+            state[s] += x[i] * self.cross[i * m + s]
             before[i * m + s] = state[s]
     memset(state, 0, m * sizeof(double))
     for i in range(self.series.n - 1, -1, -1):
         for s in range(m):
             after[i * m + s] = state[s]
-            state[s] += x[i] * self.read[i * m + s]
+            state[s] += x[i] * self.design[i * m + s]
         if i > 0:
             gap = self.series.time[i] - self.series.time[i - 1]
             for s in range(m):
-                earlier = before[i * m + s] - x[i] * self.feed[i * m + s]
+                earlier = before[i * m + s] - x[i] * self.cross[i * m + s]
                 by_rate[s] -= gap * state[s] * earlier
                 if Size is int and s + 1 < m and self.depth[s + 1]:
                     by_rate[s] += gap * state[s + 1] * earlier
-        retreat(kind, self, self.step + i * m, state, 1)
+        predict_transposed(kind, self, self.transition + i * m, state, 1)
 
 
-cdef void smooth(Size kind, StateSpace self, double* before, double* after, double* by_rate) noexcept nogil:
-    """As `carry`, with row i of inverse(A) in place of x at row i. Also fills the blocks of inverse(A)."""
+cdef void kalman_smoother(Size kind, Kalman self, double* before, double* after, double* by_rate) noexcept nogil:
+    """As `two_sided_sums`, with row i of inverse(A) in place of x at row i. Also fills the blocks of inverse(A)."""
     cdef Series* series = self.series
     cdef int m = 1 if Size is char else self.size, s, u
     cdef Py_ssize_t i, j
@@ -150,28 +154,28 @@ cdef void smooth(Size kind, StateSpace self, double* before, double* after, doub
     cdef double* information = &local[0] if Size is char else self.work
     cdef double* pulled = information + m * m
     cdef double* row = pulled + m
-    cdef const double* read
+    cdef const double* design
     cdef const double* gain
     cdef const double* now
-    cdef double diagonal, entry, gap
+    cdef double diagonal, element, gap
     memset(information, 0, m * m * sizeof(double))
     for i in range(series.n - 1, -1, -1):
-        read, gain, now = self.read + i * m, self.kalman + i * m, self.explained + i * m * m
+        design, gain, now = self.design + i * m, self.gain + i * m, self.explained + i * m * m
         for s in range(m):
             pulled[s] = dot(information + s * m, gain, m)
         diagonal = 1.0 / self.pivot[i] + dot(gain, pulled, m)
         series.block[i * series.block_width + i - series.head[i]] = diagonal
         for s in range(m):
-            row[s] = diagonal * read[s] - pulled[s]
+            row[s] = diagonal * design[s] - pulled[s]
             after[i * m + s] = -pulled[s]
         for s in range(m):
-            before[i * m + s] = diagonal * self.feed[i * m + s] - dot(now + s * m, row, m)
+            before[i * m + s] = diagonal * self.cross[i * m + s] - dot(now + s * m, row, m)
             for u in range(m):
-                information[s * m + u] += row[s] * read[u] - read[s] * pulled[u]
+                information[s * m + u] += row[s] * design[u] - design[s] * pulled[u]
         for j in range(i - 1, series.head[i] - 1, -1):
-            entry = -dot(row, self.kalman + j * m, m)
-            series.block[i * series.block_width + j - series.head[i]] = entry
-            add_scaled(row, entry, self.read + j * m, m)
+            element = -dot(row, self.gain + j * m, m)
+            series.block[i * series.block_width + j - series.head[i]] = element
+            add_scaled(row, element, self.design + j * m, m)
         if i > 0 and series.head[i] == i:
             gap = series.time[i] - series.time[i - 1]
             for s in range(m):
@@ -179,9 +183,9 @@ cdef void smooth(Size kind, StateSpace self, double* before, double* after, doub
                 if Size is int and s + 1 < m and self.depth[s + 1]:
                     by_rate[s] += gap * dot(information + (s + 1) * m, now + s * m, m)
             for s in range(m):
-                retreat(kind, self, self.step + i * m, information + s * m, 1)
+                predict_transposed(kind, self, self.transition + i * m, information + s * m, 1)
             for s in range(m):
-                retreat(kind, self, self.step + i * m, information + s, m)
+                predict_transposed(kind, self, self.transition + i * m, information + s, m)
 
 
 cdef inline double coefficient(Term* term, int depth) noexcept nogil:
@@ -189,11 +193,11 @@ cdef inline double coefficient(Term* term, int depth) noexcept nogil:
     return 2.0 / 3.0 if depth == 2 and term.first.shape == MATERN52 else 1.0
 
 
-cdef class StateSpace(Solver):
+cdef class Kalman(Solver):
     """With no terms the state is empty, and A is diagonal."""
 
-    cdef int describe(self) except -1 nogil:
-        """Give each process its place in the state, and fill step, read and feed."""
+    cdef int build_system(self) except -1 nogil:
+        """Give each process its place in the state, and fill transition, design and cross."""
         cdef Series* series = self.series
         cdef Py_ssize_t n = series.n, i
         cdef int k, j, c, s, m = 0
@@ -218,9 +222,9 @@ cdef class StateSpace(Solver):
                     if self.terms[j].owner == term.owner:
                         self.place[k] = self.place[j]
         self.size = m
-        self.step = self.arena.take(n * m)
-        self.read = self.arena.take(n * m)
-        self.feed = self.arena.zeros(n * m)
+        self.transition = self.arena.take(n * m)
+        self.design = self.arena.take(n * m)
+        self.cross = self.arena.zeros(n * m)
         gaps[0] = 0.0
         for i in range(1, n):
             gaps[i] = series.time[i] - series.time[i - 1]
@@ -228,59 +232,61 @@ cdef class StateSpace(Solver):
             term, s = self.terms[k], self.place[k]
             loading, scale = series.loading + term.earlier * series.stride, series.inputs[term.amplitude]
             for i in range(n):
-                self.feed[i * m + s] += scale * loading[i] * (series.time[i] if term.first.shape == BROWNIAN else 1.0)
+                self.cross[i * m + s] += scale * loading[i] * (series.time[i] if term.first.shape == BROWNIAN else 1.0)
             if term.later != term.earlier:
                 continue
             decay(decays, gaps, -self.rate[k], False, (n + LANES - 1) // LANES * LANES)
             for c in range(markov_order(term)):
                 scale = coefficient(term, c)
                 for i in range(n):
-                    self.step[i * m + s + c] = decays[i]
-                    self.read[i * m + s + c] = scale * loading[i]
+                    self.transition[i * m + s + c] = decays[i]
+                    self.design[i * m + s + c] = scale * loading[i]
                     decays[i] *= self.rate[k] * gaps[i] * (0.5 if c else 1.0)
         return 0
 
     cdef int factor(self, bint prior) except -1 nogil:
         cdef Py_ssize_t n = self.series.n
-        self.describe()
-        self.kalman = self.arena.take(n * self.size)
+        self.build_system()
+        self.gain = self.arena.take(n * self.size)
         self.explained = self.arena.take((n + 1) * self.size * self.size)
         self.work = self.arena.take(self.size * (self.size + 2))
         self.pivot = self.arena.take(2 * n)
         self.signal = self.pivot + n
-        if not (run_filter(ONE, self, prior) if self.size == 1 else run_filter(ANY, self, prior)):
+        if not (kalman_filter(ONE, self, prior) if self.size == 1 else kalman_filter(ANY, self, prior)):
             return 0
         self.sum_pivots()
         return 1
 
-    cdef void forward(self, double* x) noexcept nogil:
+    cdef void innovations(self, double* x) noexcept nogil:
         if self.size == 1:
-            sweep_down(ONE, self, x, True)
+            forward_pass(ONE, self, x, True)
         elif self.size:
-            sweep_down(ANY, self, x, True)
+            forward_pass(ANY, self, x, True)
 
     cdef void solve(self, double* x) noexcept nogil:
         cdef Py_ssize_t i
-        self.forward(x)
+        self.innovations(x)
         for i in range(self.series.n):
             x[i] /= self.pivot[i]
         if self.size == 1:
-            sweep_up(ONE, self, x)
+            backward_pass(ONE, self, x)
         elif self.size:
-            sweep_up(ANY, self, x)
+            backward_pass(ANY, self, x)
 
-    cdef void colour(self, double* x) noexcept nogil:
+    cdef void multiply_root(self, double* x) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.series.n):
             x[i] *= sqrt(self.pivot[i])
         if self.size == 1:
-            sweep_down(ONE, self, x, False)
+            forward_pass(ONE, self, x, False)
         elif self.size:
-            sweep_down(ANY, self, x, False)
+            forward_pass(ANY, self, x, False)
 
-    cdef void credit(self, const double* before, const double* after, const double* weight, const double* scale,
-                     double sign, double* target) noexcept nogil:
-        """Add sign * scale_i * (K H' x)(time_i) to `target`, given the carried sums of x.
+    cdef void add_derivatives(
+        self, const double* before, const double* after, const double* weight, const double* scale, double sign,
+        double* target,
+    ) noexcept nogil:
+        """Add sign * scale_i * (K H' x)(time_i) to `target`, given the two-sided sums of x.
 
         Also adds sum(weight_i * dA[i, :] . x) / 2 to the gradient of each amplitude. A null array counts as ones,
         except that a null `weight` is minus ones.
@@ -302,9 +308,9 @@ cdef class StateSpace(Solver):
                 factor = sign * scale[i] if scale != NULL else sign
                 earlier[i] += factor * amplitude * clock * after[i * m + s]
                 if weight != NULL:
-                    share = weight[i] * (after[i * m + s] + 0.5 * weight[i] * self.read[i * m + s])
+                    share = weight[i] * (after[i * m + s] + 0.5 * weight[i] * self.design[i * m + s])
                 else:
-                    share = -after[i * m + s] - 0.5 * self.read[i * m + s] * series.block[
+                    share = -after[i * m + s] - 0.5 * self.design[i * m + s] * series.block[
                         i * series.block_width + i - series.head[i]]
                 total += share * clock * loading[i]
             series.gradient[term.amplitude] += total
@@ -323,22 +329,22 @@ cdef class StateSpace(Solver):
         cdef const double* x
         cdef Term* term
         if m == 1:
-            smooth(ONE, self, before, after, by_rate)
+            kalman_smoother(ONE, self, before, after, by_rate)
         else:
-            smooth(ANY, self, before, after, by_rate)
+            kalman_smoother(ANY, self, before, after, by_rate)
         if m == 0:
             return 0
-        self.credit(before, after, NULL, NULL, 1.0, series.gain)
+        self.add_derivatives(before, after, NULL, NULL, 1.0, series.gain)
         for k in range(-1, rank):
             x = alpha if k < 0 else columns + k * series.stride
             if m == 1:
-                carry(ONE, self, x, before, after, by_rate)
+                two_sided_sums(ONE, self, x, before, after, by_rate)
             else:
-                carry(ANY, self, x, before, after, by_rate)
+                two_sided_sums(ANY, self, x, before, after, by_rate)
             if k < 0:
-                self.credit(before, after, x, NULL, 1.0, series.mean)
+                self.add_derivatives(before, after, x, NULL, 1.0, series.mean)
             else:
-                self.credit(before, after, x, x, -1.0, series.gain)
+                self.add_derivatives(before, after, x, x, -1.0, series.gain)
         for k in range(self.term_count):
             term = self.terms[k]
             if term.later == term.earlier and term.first.shape != BROWNIAN:

@@ -1,10 +1,10 @@
 cimport cython
 
-from .envelope cimport Dense, Envelope
+from .cholesky cimport Dense, Envelope
 from .kernels cimport Term
-from .lowrank cimport Coefficients, LowRank
+from .woodbury cimport Coefficients, LowRank
 from .solver cimport Series
-from .statespace cimport StateSpace
+from .kalman cimport Kalman
 
 cpdef enum Method:
     CHEAPEST = 0
@@ -15,11 +15,11 @@ cpdef enum Method:
 
 
 @cython.final
-cdef class Planner:
+cdef class SolverChoice:
     cdef LowRank top
     cdef Envelope envelope
     cdef Dense dense
-    cdef StateSpace state_space
+    cdef Kalman kalman
 
     cdef int choose(
         self, Series* series, Coefficients* coefficients, Term* terms, int count, int method, bint sequential,

@@ -116,7 +116,7 @@ cdef class LowRank:
         cdef double coefficient
         for i in range(self.series.n):
             x[i] = random_standard_normal(random)
-        (<Solver> self.base).colour(x)
+        (<Solver> self.base).multiply_root(x)
         for c in range(rank):
             self.work[c] = random_standard_normal(random)
             coefficient = 0.0
@@ -164,10 +164,10 @@ cdef class LowRank:
                 self.coefficients.covariance_gradient[c * count + k] += 0.5 * (
                     pull[c] * pull[k] - self.gram[c + k * rank] + dot(shrunk + c * rank, shrunk + k * rank, rank))
         self.coefficients.basis_gradient = slope
-        self.credit_series(pull, shrunk, slope)
+        self.differentiate_series(pull, shrunk, slope)
         return 0
 
-    cdef void credit_series(self, const double* pull, const double* shrunk, const double* slope) noexcept nogil:
+    cdef void differentiate_series(self, const double* pull, const double* shrunk, const double* slope) noexcept nogil:
         """The gradient for the kernels that are expanded as Fourier series."""
         cdef Series* series = self.series
         cdef Py_ssize_t stride = series.stride, i, at
@@ -205,9 +205,9 @@ cdef class LowRank:
         cdef double* row = effect + rank
         cdef double* gain = row + rank
         cdef double extra
-        (<Solver> self.base).forward(x)
+        (<Solver> self.base).innovations(x)
         for c in range(rank):
-            (<Solver> self.base).forward(self.design + c * stride)
+            (<Solver> self.base).innovations(self.design + c * stride)
         multiply(covariance, rank, rank, rank, rank, self.root, rank, False, self.root, rank, True)
         for i in range(self.series.n):
             for c in range(rank):

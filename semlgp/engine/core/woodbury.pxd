@@ -19,7 +19,7 @@ cdef struct Coefficients:
 @cython.final
 cdef class LowRank:
     cdef Arena arena
-    cdef void* base  # a Solver, held by the planner: assigning a reference would need the GIL
+    cdef void* base  # a Solver, held by the SolverChoice: assigning a reference would need the GIL
     cdef Series* series
     cdef Coefficients* coefficients
     cdef Term** terms
@@ -43,5 +43,5 @@ cdef class LowRank:
     cdef void solve(self, double* x) noexcept nogil
     cdef void draw(self, bitgen_t* random, double* x) noexcept nogil
     cdef int adjoint(self, const double* alpha) except -1 nogil
-    cdef void credit_series(self, const double* pull, const double* shrunk, const double* slope) noexcept nogil
+    cdef void differentiate_series(self, const double* pull, const double* shrunk, const double* slope) noexcept nogil
     cdef int predict_ahead(self, double* x, double* variance) except -1 nogil

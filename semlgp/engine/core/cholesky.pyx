@@ -130,7 +130,7 @@ cdef class Envelope(Solver):
         band_invert(&self.band, self.matrix, self.pivot, inverse)
         return 0
 
-    cdef void forward(self, double* x) noexcept nogil:
+    cdef void innovations(self, double* x) noexcept nogil:
         band_forward(&self.band, self.matrix, x)
 
     cdef void solve(self, double* x) noexcept nogil:
@@ -140,7 +140,7 @@ cdef class Envelope(Solver):
             x[i] /= self.pivot[i]
         band_backward(&self.band, self.matrix, x)
 
-    cdef void colour(self, double* x) noexcept nogil:
+    cdef void multiply_root(self, double* x) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.series.n):
             x[i] *= sqrt(self.pivot[i])
