@@ -16,7 +16,7 @@ from scipy.stats import chi2
 from studies import STUDY_I, print_table
 
 import semlgp
-from semlgp.inference.diagnostics import autocovariances
+from semlgp.analysis.checks.autocovariance import autocovariances
 
 TRUTH = "f =~ a + 0.8*b + 1.2*c + 1*d; f ~ gp(exp, variance=1, lengthscale=1)"
 MEASUREMENT = {False: "a ~~ 1*a; b ~~ 1*b; c ~~ 1*c; d ~~ 1*d", True: "a + b + c + d | -0.5*t1 + 0.7*t2"}

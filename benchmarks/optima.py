@@ -17,10 +17,10 @@ import pandas as pd
 from studies import SHARED, print_table
 
 import semlgp
-from semlgp.engine.climb import climb
-from semlgp.engine.maximum import starting_spaces
-from semlgp.engine.objective import Objective
-from semlgp.engine.threads import available_threads, single_threaded_blas
+from semlgp.engine.likelihood.threads import available_threads, single_threaded_blas
+from semlgp.engine.maximum.maximum_likelihood import starting_spaces
+from semlgp.engine.optimiser.bfgs import bfgs
+from semlgp.engine.optimiser.objective import Objective
 
 ITEMS = {
     "covid": "tense irritable worry nervous hopeless anhedonia tired hungry lonely angry stress",
@@ -113,7 +113,7 @@ def brute_force(fit: semlgp.Fit, starts: int, threads: int) -> list[float]:
     model, panel = fit._fitted.model, fit._fitted.data("this benchmark")
     likelihood = model.likelihood(panel, threads)
     space = next(starting_spaces(model.table, model.layout, likelihood.sample))
-    parameters, schedule = [row.parameter for row in model.table.free], space.start.schedule
+    parameters, schedule = [entry.parameter for entry in model.table.free], space.start.schedule
     timed = [k for k in space.logs if parameters[k].about.role != "other"]
     links = [k for k, link in enumerate(parameters) if any(link in parameters[own].links for own in timed)]
     grid = np.log(np.geomspace(schedule.gap / 2, schedule.span, starts))
@@ -123,8 +123,8 @@ def brute_force(fit: semlgp.Fit, starts: int, threads: int) -> list[float]:
         x[timed] = values - np.log(space.centre[timed])
         x[links] = random.uniform(-1, 1, len(links))
         with single_threaded_blas(), np.errstate(all="ignore"):
-            held = climb(Objective(space, likelihood), x, 0.5, held=np.array(timed + links))
-            heights.append(climb(Objective(space, likelihood), held.point.x, 1e-3).point.value)
+            held = bfgs(Objective(space, likelihood), x, 0.5, held=np.array(timed + links))
+            heights.append(bfgs(Objective(space, likelihood), held.point.x, 1e-3).point.value)
     return heights
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 import semlgp
-from semlgp.engine.threads import available_threads
+from semlgp.engine.likelihood.threads import available_threads
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

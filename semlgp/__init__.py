@@ -3,13 +3,13 @@
 Only the names below are public. The subpackages are internal and may change.
 """
 
-from .api import anova, cross_validate, fit, invariance, load, parse, simulate
+from .analysis.simulation.designs import design, example_data
 from .data.readers import read_data
 from .errors import DataError, ModelError, ModelSyntaxError, SemlgpError, SemlgpWarning
-from .inference.schedules import design, example_data
+from .interface.fit import Fit
+from .interface.functions import anova, cross_validate, fit, invariance, load, parse, simulate
 from .model.bases import register_basis
 from .model.kernels import register_kernel
-from .results import Fit
 
 __version__ = "0.1.0"
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import semlgp
-from semlgp.engine.blocks import connected_variances
-from semlgp.inference.binding import bind
-from semlgp.inference.options import Options
+from semlgp.engine.optimiser.cholesky_blocks import connected_variances
+from semlgp.fitting.binding import bind
+from semlgp.fitting.options import Options
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "tests" / "results"
@@ -37,7 +37,7 @@ def estimates(fit, column="est"):
 
 
 def free_names(model, data, **options):
-    return {row.name for row in bound(model, data, **options).model.table.rows if row.value is None}
+    return {row.name for row in bound(model, data, **options).model.table.entries if row.value is None}
 
 
 def unlike_persons(persons, days=8, seed=0, **design):
@@ -62,20 +62,20 @@ def awkward_data(random, counts=(1, 2, 9, 23), missing=0.25):
     return pd.concat(frames, ignore_index=True)
 
 
-def arbitrary_cells(model, random, lengthscale=None):
+def arbitrary_theta(model, random, lengthscale=None):
     """Possible values for every cell, fixed ones too."""
     parameters, place = model.graph.parameters, model.layout.place
-    cells = random.uniform(0.3, 1.2, (model.table.group_count, len(parameters)))
+    theta = random.uniform(0.3, 1.2, (model.table.group_count, len(parameters)))
     for parameter in parameters:
         if parameter.role.name in ("RATE", "LINK"):
-            cells[:, place[parameter]] *= -0.05 if parameter.role.name == "RATE" else 0.3
+            theta[:, place[parameter]] *= -0.05 if parameter.role.name == "RATE" else 0.3
         elif parameter.about and parameter.about.role == "lengthscale" and lengthscale:
-            cells[:, place[parameter]] *= lengthscale
+            theta[:, place[parameter]] *= lengthscale
         elif parameter.role.name == "THRESHOLD":
-            cells[:, place[parameter]] += int(parameter.rhs[1:]) - 2
+            theta[:, place[parameter]] += int(parameter.rhs[1:]) - 2
     for variances, covariances in connected_variances(model.layout):
-        cells[:, model.layout.places(covariances)] *= random.choice([-0.15, 0.15], len(covariances)) / len(variances)
-    return cells
+        theta[:, model.layout.places(covariances)] *= random.choice([-0.15, 0.15], len(covariances)) / len(variances)
+    return theta
 
 
 def assert_close(found, expected, relative):

@@ -11,7 +11,7 @@ import pytest
 from support import STUDY_I
 
 import semlgp
-from semlgp.cli import main
+from semlgp.cli.commands import main
 
 
 @pytest.fixture

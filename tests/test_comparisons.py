@@ -11,9 +11,9 @@ from support import STUDY_I, estimates, quiet_fit
 
 import semlgp
 from semlgp import DataError, SemlgpWarning
-from semlgp.engine.streams import Purpose, generator
-from semlgp.inference.diagnostics import autocovariances
-from semlgp.inference.leverage import effective_persons
+from semlgp.analysis.checks.autocovariance import autocovariances
+from semlgp.engine.likelihood.random_streams import Purpose, generator
+from semlgp.fitting.effective_persons import effective_persons
 
 GROUPS = "y ~ gp(se, variance=c(a, b)) | group; d := a - b"
 ITEMS = "f =~ y1 + y2 + y3; f ~ gp(exp)"

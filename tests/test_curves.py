@@ -38,7 +38,7 @@ def test_curves_at_any_times_equal_the_twins(dosed):
     rows = pd.concat([asked[:150], own])
     covariates = {"dose": rows["dose"].to_numpy(), "age": np.full(len(rows), 30.0)}
     model = fit._fitted.model
-    exact = twin.Twin(model, fit._fitted.cells[1], rows["time"].to_numpy(), covariates)
+    exact = twin.Twin(model, fit._fitted.theta[1], rows["time"].to_numpy(), covariates)
     mean, sd = (values[:153] for values in exact.curve(model.graph.latents[0], rows[["y1", "y2", "y3"]].to_numpy()))
     assert list(curves.columns) == ["id", "time", "latent", "mean", "sd", "lower", "upper"]
     np.testing.assert_allclose(

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from support import ROOT
 
 import semlgp
-from semlgp.cli import main
+from semlgp.cli.commands import main
 
 PAGES = [ROOT / "README.md", ROOT / "tutorials" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIALS = sorted((ROOT / "tutorials").glob("*.py"))

@@ -13,7 +13,7 @@ from support import SHARED, STUDY_I, estimates, needs_shared, quiet_fit
 
 import semlgp
 from semlgp import DataError, ModelError, SemlgpWarning
-from semlgp.engine import maximum
+from semlgp.engine.maximum import maximum_likelihood as maximum
 
 TREND = "f =~ y1 + y2; f ~ poly(2) + gp(exp) + random(time)"
 
@@ -64,12 +64,12 @@ def test_standard_errors_are_the_twins_observed_information(series):
 
     def gradient(values):
         steps = values + 1e-30j * np.eye(len(values))
-        return np.array([twin.loglik(fitted.model, fitted.panel, table.cells(step)).imag / 1e-30 for step in steps])
+        return np.array([twin.loglik(fitted.model, fitted.panel, table.theta(step)).imag / 1e-30 for step in steps])
 
     hessian = np.array([(gradient(free + step) - gradient(free - step)) / 2e-6 for step in 1e-6 * np.eye(len(free))])
     np.testing.assert_allclose(np.diag(fit.vcov()), np.diag(np.linalg.inv(-hessian)), rtol=1e-3)
     assert np.abs(gradient(free) * np.sqrt(np.diag(fit.vcov()))).max() < 1e-4
-    assert fit.loglik == pytest.approx(twin.loglik(fitted.model, fitted.panel, fitted.cells).real, abs=1e-7)
+    assert fit.loglik == pytest.approx(twin.loglik(fitted.model, fitted.panel, fitted.theta).real, abs=1e-7)
 
 
 @given(st.floats(-6, 6), st.floats(-6, 6))
@@ -172,7 +172,7 @@ def test_an_unbounded_likelihood_is_not_called_converged(series):
 def test_a_model_with_nothing_free(series):
     fit = semlgp.fit(STUDY_I, series)
     fitted = fit._fitted
-    assert fit.loglik == pytest.approx(twin.loglik(fitted.model, fitted.panel, fitted.cells).real)
+    assert fit.loglik == pytest.approx(twin.loglik(fitted.model, fitted.panel, fitted.theta).real)
     assert fit.converged and fit.fit_measures()["npar"] == 0 and "Kernels" in str(fit.summary())
 
 
@@ -269,11 +269,9 @@ def test_lengthscale_below_the_gaps():
 
 
 def test_non_convergence_is_reported(series, monkeypatch):
-    climb = maximum.climb
-    monkeypatch.setattr(
-        maximum, "search", lambda objective: climb(objective, objective.space.origin, 1.0, most_steps=0)
-    )
-    monkeypatch.setattr(maximum, "climb", lambda *arguments: climb(*arguments, most_steps=0))
+    bfgs = maximum.bfgs
+    monkeypatch.setattr(maximum, "search", lambda objective: bfgs(objective, objective.space.origin, 1.0, most_steps=0))
+    monkeypatch.setattr(maximum, "bfgs", lambda *arguments: bfgs(*arguments, most_steps=0))
     with pytest.warns(SemlgpWarning) as caught:
         fit = semlgp.fit("y ~ gp(se)", series)
     assert "did not converge" in str(caught[0].message) and not fit.converged and "NO" in str(fit.summary())

@@ -11,7 +11,8 @@ from support import SHARED, estimates, needs_shared, quiet_fit, unlike_persons
 
 import semlgp
 from semlgp import SemlgpWarning
-from semlgp.engine import jackknife, objective
+from semlgp.engine.maximum import jackknife
+from semlgp.engine.optimiser import objective
 
 KNOWN_COVARIANCE = "gp(exp, variance=1, lengthscale=1); y ~~ 0.3*y"
 
@@ -41,12 +42,12 @@ def test_one_step_for_the_covariance_is_the_twins():
     data = unlike_persons(30, days=2)
     fit = semlgp.fit("y ~ 0*1 + gp(exp)", data)
     fitted, free = fit._fitted, fit._fitted.results.free
-    assert [row.name for row in fitted.model.table.free] == ["y~~y", "y~~exp.variance", "y~~exp.lengthscale"]
+    assert [entry.name for entry in fitted.model.table.free] == ["y~~y", "y~~exp.variance", "y~~exp.lengthscale"]
 
     def scores(x):
         """By the roots of the variances and the log of the lengthscale, each relative to its estimate."""
         points = [free * [*z[:2] ** 2, np.exp(z[2])] for z in x + 1e-30j * np.eye(3)]
-        persons = (twin.persons(fitted.model, fitted.panel, fitted.model.table.cells(point)) for point in points)
+        persons = (twin.persons(fitted.model, fitted.panel, fitted.model.table.theta(point)) for point in points)
         return np.array([[own.loglik(values).imag / 1e-30 for own, values in each] for each in persons]).T
 
     x = np.array([1.0, 1.0, 0.0])
@@ -80,8 +81,8 @@ def test_the_same_in_turns(likert, ordinal, monkeypatch):
 
     at_once = covariance()
     for module in (jackknife, objective):
-        monkeypatch.setattr(module, "PERSON_ENTRIES", 1500)
-    monkeypatch.setattr(jackknife, "_ENTRIES_AT_ONCE", 500)
+        monkeypatch.setattr(module, "PERSON_ELEMENTS", 1500)
+    monkeypatch.setattr(jackknife, "_ELEMENTS_AT_ONCE", 500)
     np.testing.assert_allclose(np.diag(covariance()), np.diag(at_once), rtol=1e-2 if ordinal else 1e-3)
 
 

@@ -12,13 +12,13 @@ from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr
 from semlgp.engine.core.normal import describe_interval, sample_interval
-from support import arbitrary_cells, assert_close, assert_recovers, awkward_data, bound, estimates, quiet_fit
+from support import arbitrary_theta, assert_close, assert_recovers, awkward_data, bound, estimates, quiet_fit
 
 import semlgp
 from semlgp import DataError, SemlgpWarning
-from semlgp.engine import stem
-from semlgp.engine.chains import monte_carlo_error, transient_length
-from semlgp.engine.maximum import maximise
+from semlgp.engine.maximum.maximum_likelihood import maximise
+from semlgp.engine.stem import chain as stem
+from semlgp.engine.stem.convergence import monte_carlo_error, transient_length
 
 OPEN = 1e100
 INTERVALS = [(-OPEN, OPEN), (-1, 2), (-0.2, 0.3), (0.1, OPEN), (0.3, 3), (1, 1.2), (2, OPEN), (-OPEN, -3), (-4, -1)]
@@ -58,11 +58,11 @@ def test_ep_gradient_by_differences(model):
     data = awkward_data(random, (1, 9, 25, 25))
     data = data.assign(o1=pd.cut(data["y1"], [-9, -0.5, 0.5, 9]), o2=pd.cut(data["y2"], [-9, 0, 9]))
     found = bound(model, data)
-    cells, likelihood = arbitrary_cells(found.model, random), found.model.likelihood(found.panel, 1)
+    theta, likelihood = arbitrary_theta(found.model, random), found.model.likelihood(found.panel, 1)
     likelihood.job.tolerance = 1e-10
-    likelihood.evaluate(cells)
-    gradient, steps = likelihood.gradient(), 1e-5 * np.eye(cells.size).reshape(-1, *cells.shape)
-    differences = [(likelihood.evaluate(cells + step) - likelihood.evaluate(cells - step)) / 2e-5 for step in steps]
+    likelihood.evaluate(theta)
+    gradient, steps = likelihood.gradient(), 1e-5 * np.eye(theta.size).reshape(-1, *theta.shape)
+    differences = [(likelihood.evaluate(theta + step) - likelihood.evaluate(theta - step)) / 2e-5 for step in steps]
     assert_close(gradient.ravel(), differences, 1e-6)
 
 
@@ -132,7 +132,7 @@ def test_stem_reaches_the_same_answer_from_a_poor_start(likert, likert_fit):
         [{"LOADING": -0.5, "KERNEL": 1.5, "PROCESS": 1.0}.get(r.parameter.role.name, 0.5) for r in space.table.free]
     )
     assert np.abs((space.free(poor) - likert_fit._fitted.results.free) / errors).max() > 10
-    run = stem.run_stem(stem.Chain(maximum.objective, poor, set(), seed=1), errors, None, None, lambda *_: None)
+    run = stem.run_stem(stem.StemChain(maximum.objective, poor, set(), seed=1), errors, None, None, lambda *_: None)
     assert np.abs((space.free(run.x) - likert_fit._fitted.results.free) / errors).max() < 4 * np.hypot(0.1, 0.1)
 
 

@@ -54,18 +54,18 @@ def drawn_by_twin(model, values, persons=80, days=10):
     found = bound(model, data)
     given = {name: float(value) for name, value in (pair.rsplit("=", 1) for pair in values.split())}
     truth = {
-        row.name: given.get(
-            row.name, given.get(row.parameter.rhs, 0.3 * (row.parameter is row.parameter.variable.white))
+        entry.name: given.get(
+            entry.name, given.get(entry.parameter.rhs, 0.3 * (entry.parameter is entry.parameter.variable.white))
         )
-        for row in found.model.table.free
+        for entry in found.model.table.free
     }
     draws = []
-    for own, cells in twin.persons(found.model, found.panel, found.model.table.cells(np.array(list(truth.values())))):
-        places = own.observe(cells)[0]
+    for own, theta in twin.persons(found.model, found.panel, found.model.table.theta(np.array(list(truth.values())))):
+        places = own.observe(theta)[0]
         draw = own.mean.real[places] + np.linalg.cholesky(own.joint.real[np.ix_(places, places)]) @ random.normal(
             size=len(places)
         )
-        draws.append(draw.reshape(-1, len(cells)).T)
+        draws.append(draw.reshape(-1, len(theta)).T)
     data[found.model.coding.items] = np.vstack(draws)
     return data, truth
 

@@ -16,8 +16,8 @@ from support import RESULTS, quiet_fit
 import semlgp
 from semlgp import DataError
 from semlgp.data.fingerprints import fingerprints
-from semlgp.inference.fitted import Model
 from semlgp.report.saving import _checksum
+from semlgp.results.fitted import Model
 from semlgp.syntax.parser import parse_statements
 
 
@@ -88,8 +88,13 @@ def test_every_released_format_opens_whole(path):
     )
     assert fit.fit_measures().to_dict() == pytest.approx(expected["measures"])
     assert fit.mean_curve([1.0])["mean"].tolist() == pytest.approx(expected["mean_curve"])
-    facts, (responses, others) = fit._fitted.facts, fingerprints(fit._fitted.panel, fit._fitted.model.coding)
-    assert facts.fingerprint == responses and facts.column_fingerprints == ({} if "_1" in path.name else others)
+    descriptives, (responses, others) = (
+        fit._fitted.descriptives,
+        fingerprints(fit._fitted.panel, fit._fitted.model.coding),
+    )
+    assert descriptives.fingerprint == responses and descriptives.column_fingerprints == (
+        {} if "_1" in path.name else others
+    )
     assert (len(fit.trace), len(fit.predict(ids=[1]))) == (20, 12)
     assert "df" in table if "_3" in path.name else len(fit.bootstrap_draws) == 20
 
@@ -100,7 +105,7 @@ def test_a_test_against_an_old_fit_says_that_it_is_not_scaled():
     model = smaller._fitted.model
     text = f"{model.graph}; f ~ 0*spline1"
     smaller._fitted.model = Model(parse_statements(text), model.coding, model.table.grouping, False, model.states)
-    kept = [row.name != "f~spline1" for row in model.table.free]
+    kept = [entry.name != "f~spline1" for entry in model.table.free]
     smaller._fitted.results.free = old._fitted.results.free[kept]
     with pytest.warns(semlgp.SemlgpWarning, match="saved by an earlier semlgp, so the test of fit 1 is not scaled"):
         assert np.isnan(semlgp.anova(smaller, old).loc["fit 1", "scale"])

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from support import estimates, quiet_fit, unlike_persons
 
 import semlgp
-from semlgp.inference import fisher
+from semlgp.analysis.comparison import fisher_information
 
 
 def assert_within_monte_carlo_error(batches, exact):
@@ -21,21 +21,21 @@ def assert_within_monte_carlo_error(batches, exact):
 
 @pytest.mark.parametrize("rows_at_once", [200_000, 500])
 def test_simulated_information_is_the_twins(rows_at_once, monkeypatch):
-    monkeypatch.setattr(fisher, "_ROWS_AT_ONCE", rows_at_once)
+    monkeypatch.setattr(fisher_information, "_ROWS_AT_ONCE", rows_at_once)
     truth = "f =~ y + 1*z; f ~ gp(se, variance=1, lengthscale=0.5); y ~~ 0.3*y; z ~~ 0.3*z"
     data = semlgp.simulate(truth, semlgp.design({"a": 14, "b": 4}, 3, missed=0.2))
     data.loc[::3, "z"] = np.nan
     fitted = semlgp.fit("f =~ y + z; f ~ time + (gp(se) | group)", data, se="none")._fitted
     moves = fitted.model.table.directions
     exact = np.zeros((len(moves),) * 2)
-    for person in zip(*(twin.persons(fitted.model, fitted.panel, fitted.cells + 1e-30j * move) for move in moves)):
+    for person in zip(*(twin.persons(fitted.model, fitted.panel, fitted.theta + 1e-30j * move) for move in moves)):
         seen = person[0][0].observe(person[0][1])[0]
         means = np.array([own.mean[seen].imag / 1e-30 for own, _ in person])
         joints = np.array([own.joint[np.ix_(seen, seen)] for own, _ in person])
         inverse = np.linalg.inv(joints[0].real)
         slopes = inverse @ joints.imag / 1e-30
         exact += means @ inverse @ means.T + np.einsum("pij,qji->pq", slopes, slopes) / 2
-    assert_within_monte_carlo_error(fisher.information_batches(fitted, fitted.panel, moves), exact)
+    assert_within_monte_carlo_error(fisher_information.information_batches(fitted, fitted.panel, moves), exact)
 
 
 def test_simulated_information_of_a_probit_regression():
@@ -45,7 +45,7 @@ def test_simulated_information_of_a_probit_regression():
     design = pd.DataFrame({"y~time": data["time"], "y|t1": -1.0})[list(fit.vcov())]
     z = design @ estimates(fit)[design.columns]
     weights = np.exp(-(z**2)) / (2 * np.pi * ndtr(z) * ndtr(-z))
-    batches = fisher.information_batches(fitted, fitted.panel, fitted.model.table.directions)
+    batches = fisher_information.information_batches(fitted, fitted.panel, fitted.model.table.directions)
     assert_within_monte_carlo_error(batches, (design.T * weights @ design).to_numpy())
 
 

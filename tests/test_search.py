@@ -6,10 +6,10 @@ import pytest
 from support import SHARED, assert_close, assert_recovers, bound, estimates, needs_shared, quiet_fit
 
 import semlgp
-from semlgp.engine.description import Schedule
-from semlgp.engine.maximum import starting_spaces
-from semlgp.engine.ordering import Ordering
-from semlgp.engine.periods import schedule_cycle
+from semlgp.engine.maximum.maximum_likelihood import starting_spaces
+from semlgp.engine.maximum.term_order import Ordering
+from semlgp.engine.search.periodogram import schedule_cycle
+from semlgp.engine.starts.sample_moments import Schedule
 
 MISS = 0.01
 TWO = "gp(exp) + gp(exp, name=slow)"

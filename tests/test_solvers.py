@@ -7,12 +7,12 @@ import pytest
 import twin
 from semlgp.engine.core.job import Task
 from semlgp.engine.core.solver_choice import Method
-from support import arbitrary_cells, assert_close, awkward_data, bound
+from support import arbitrary_theta, assert_close, awkward_data, bound
 
-from semlgp.engine.condensing import condense
-from semlgp.engine.posterior import cell_predictions, prior_processes, process_posterior
-from semlgp.engine.streams import Purpose
-from semlgp.inference.curves import _Reader
+from semlgp.analysis.curves.prediction import _Reader
+from semlgp.engine.likelihood.posterior import cell_predictions, prior_processes, process_posterior
+from semlgp.engine.likelihood.random_streams import Purpose
+from semlgp.engine.likelihood.sufficient_statistics import by_sufficient_statistics
 
 ONE_LATENT = [
     "y1 ~ gp(se)",
@@ -42,19 +42,19 @@ SEVERAL = [
 def check_against_twin(text, data, random, method, lengthscale=None):
     found = bound(text, data)
     model, panel = found.model, found.panel
-    cells = arbitrary_cells(model, random, lengthscale)
+    theta = arbitrary_theta(model, random, lengthscale)
     likelihood = model.likelihood(panel, 1)
     likelihood.job.method = method
-    assert_close(likelihood.evaluate(cells), twin.loglik(model, panel, cells).real, 1e-8)
+    assert_close(likelihood.evaluate(theta), twin.loglik(model, panel, theta).real, 1e-8)
     # On the scale of each parameter, as the optimiser sees it.
-    scale = np.where(cells == 0, 1.0, cells)
-    assert_close(likelihood.gradient() * scale, twin.gradient(model, panel, cells) * scale, 1e-8)
+    scale = np.where(theta == 0, 1.0, theta)
+    assert_close(likelihood.gradient() * scale, twin.gradient(model, panel, theta) * scale, 1e-8)
     rows = np.arange(len(panel.time))
-    reader = _Reader(SimpleNamespace(model=model, cells=cells), likelihood, rows)
-    processes, covariance = process_posterior(likelihood, cells, np.ones(len(rows), dtype=bool))
+    reader = _Reader(SimpleNamespace(model=model, theta=theta), likelihood, rows)
+    processes, covariance = process_posterior(likelihood, theta, np.ones(len(rows), dtype=bool))
     variables = [variable for variable in model.layout.variables if variable.has_curve]
     with np.errstate(invalid="ignore"):
-        exact = [[own.curve(v, values) for v in variables] for own, values in twin.persons(model, panel, cells)]
+        exact = [[own.curve(v, values) for v in variables] for own, values in twin.persons(model, panel, theta)]
     mean, sd = np.concatenate(exact, axis=2).transpose(1, 2, 0)
     assert_close(reader.mean(processes, panel.values), mean, 1e-8)
     assert_close(reader.sd(covariance) ** 2 + 1, np.nan_to_num(sd) ** 2 + 1, 1e-8)
@@ -90,12 +90,12 @@ def test_parameter_at_zero(name, method):
     data = awkward_data(random).drop_duplicates(["id", "time"])
     model = "f =~ y1 + y2 + y3; f ~ gp(exp) + random(1)"
     found = bound(model, data)
-    cells = arbitrary_cells(found.model, random)
-    cells[:, [parameter.name for parameter in found.model.graph.parameters].index(name)] = 0.0
+    theta = arbitrary_theta(found.model, random)
+    theta[:, [parameter.name for parameter in found.model.graph.parameters].index(name)] = 0.0
     likelihood = found.model.likelihood(found.panel, 1)
     likelihood.job.method = method
-    assert_close(likelihood.evaluate(cells), twin.loglik(found.model, found.panel, cells).real, 1e-8)
-    assert_close(likelihood.gradient(), twin.gradient(found.model, found.panel, cells), 1e-8)
+    assert_close(likelihood.evaluate(theta), twin.loglik(found.model, found.panel, theta).real, 1e-8)
+    assert_close(likelihood.gradient(), twin.gradient(found.model, found.panel, theta), 1e-8)
 
 
 def random_graph(random):
@@ -129,12 +129,12 @@ def test_random_graphs_with_unobserved_latents(seed):
 def test_cell_predictions(text):
     random = np.random.default_rng(3)
     found = bound(text, awkward_data(random))
-    cells = arbitrary_cells(found.model, random)
+    theta = arbitrary_theta(found.model, random)
     likelihood = found.model.likelihood(found.panel, 1)
     seen = ~np.isnan(found.panel.values)
     for task in (Task.FORECAST, Task.GRADIENT):
         expected = []
-        for own, values in twin.persons(found.model, found.panel, cells):
+        for own, values in twin.persons(found.model, found.panel, theta):
             places, residuals = own.observe(values)
             occasion, joint = places % len(values), own.joint.real
             for cell in np.argsort(occasion, kind="stable"):
@@ -142,7 +142,7 @@ def test_cell_predictions(text):
                 gain = np.linalg.solve(joint[np.ix_(places[given], places[given])], joint[places[given], places[cell]])
                 mean = own.mean[places[cell]].real + gain @ residuals[given].real
                 expected.append((mean, joint[places[cell], places[cell]] - gain @ joint[places[given], places[cell]]))
-        mean, variance = cell_predictions(likelihood, cells, task, with_sites=False)
+        mean, variance = cell_predictions(likelihood, theta, task, with_sites=False)
         assert_close(np.column_stack([mean[seen], variance[seen]]), expected, 1e-8)
 
 
@@ -151,15 +151,15 @@ def test_cell_predictions(text):
 def test_prior_draws_have_the_twins_covariance(terms, method):
     random, copies = np.random.default_rng(4), 4000
     found = bound(f"y1 + y2 ~ {terms}", awkward_data(random, (6,), missing=0))
-    cells = arbitrary_cells(found.model, random, 2.0)
+    theta = arbitrary_theta(found.model, random, 2.0)
     panel = found.panel.select(np.zeros(copies, dtype=int))
     panel.values[:] = np.nan
     likelihood = found.model.likelihood(panel, 2)
     likelihood.job.method = method
     likelihood.seed(0, Purpose.PROCESSES)
-    draws = prior_processes(likelihood, cells).reshape(copies, 6, 2).swapaxes(1, 2).reshape(copies, -1)
-    cells[:, found.model.layout.paths.white[found.model.layout.paths.white >= 0]] = 0.0
-    exact = next(twin.persons(found.model, found.panel, cells))[0].joint.real
+    draws = prior_processes(likelihood, theta).reshape(copies, 6, 2).swapaxes(1, 2).reshape(copies, -1)
+    theta[:, found.model.layout.paths.white[found.model.layout.paths.white >= 0]] = 0.0
+    exact = next(twin.persons(found.model, found.panel, theta))[0].joint.real
     error = np.sqrt((exact**2 + np.outer(exact.diagonal(), exact.diagonal())) / copies)
     assert np.abs((draws.T @ draws / copies - exact) / error).max() < 4.5
 
@@ -171,8 +171,8 @@ def test_stand_ins_have_the_same_likelihood(text):
     random = np.random.default_rng(5)
     data = awkward_data(random, (2, 3) * 300, missing=0.01)
     found = bound(text, data.assign(time=data.groupby("id").cumcount()))
-    cells, whole = arbitrary_cells(found.model, random), found.model.likelihood(found.panel, 1)
-    condensed = condense(whole)
+    theta, whole = arbitrary_theta(found.model, random), found.model.likelihood(found.panel, 1)
+    condensed = by_sufficient_statistics(whole)
     assert condensed.sample.persons < 200
-    assert_close(condensed.evaluate(cells), whole.evaluate(cells), 1e-12)
+    assert_close(condensed.evaluate(theta), whole.evaluate(theta), 1e-12)
     assert_close(condensed.gradient(), whole.gradient(), 1e-11)

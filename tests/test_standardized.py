@@ -24,7 +24,7 @@ def data():
 def test_shares_are_of_the_twins_variance_averaged_over_occasions(data):
     fit = semlgp.fit(MODEL, data)
     fitted, table = fit._fitted, fit.parameter_estimates(standardized=True)
-    first_group = [own for own, _ in twin.persons(fitted.model, fitted.panel, fitted.cells)][:20]
+    first_group = [own for own, _ in twin.persons(fitted.model, fitted.panel, fitted.theta)][:20]
     by_name = {parameter.name: parameter for parameter in fitted.model.graph.parameters}
 
     def mean(name):

@@ -19,7 +19,7 @@ def data():
 
 
 def fixed(model, data, **options):
-    return {row.name: row.value for row in bound(model, data, **options).model.table.rows if row.value is not None}
+    return {row.name: row.value for row in bound(model, data, **options).model.table.entries if row.value is not None}
 
 
 @pytest.mark.parametrize(
@@ -110,13 +110,13 @@ def test_kernels_kind_covers_variance_and_lengthscale(data):
 )
 def test_every_parameter_name_is_a_statement(model, data):
     data = data.drop(columns="sin1")
-    names = [row.name for row in bound(model, data).model.table.rows]
+    names = [row.name for row in bound(model, data).model.table.entries]
     for name in names:
         lhs, op, rhs = next(name.partition(op) for op in ("=~", "~~", "|", "~") if op in name)
         rhs += ".white" * (name == "f~~g")
         statement = f"{lhs} {op} marked*{rhs}"
         assert semlgp.parse(f"{model}; {statement}").observed
-        rows = bound(f"{model}; {statement}", data).model.table.rows
+        rows = bound(f"{model}; {statement}", data).model.table.entries
         assert sorted(row.name for row in rows) == sorted(names)
         assert [row.name for row in rows if row.label == "marked"] == [name]
 

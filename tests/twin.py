@@ -22,9 +22,9 @@ KERNELS = {
 class Twin:
     """The joint distribution of all variables at all of one person's times, variable by variable."""
 
-    def __init__(self, model, cells, time, covariates):
+    def __init__(self, model, theta, time, covariates):
         self.model, self.graph, self.time, self.covariates = model, model.graph, time, covariates
-        self.value = dict(zip(self.graph.parameters, cells))
+        self.value = dict(zip(self.graph.parameters, theta))
         self.variables = list(self.graph.variables.values())
         n, size = len(time), len(self.variables)
         paths, own_mean = np.zeros((size, size), complex), np.zeros((size, n), complex)
@@ -111,17 +111,17 @@ class Twin:
         return self.mean.real[rows] + gain @ residuals.real, np.sqrt(np.diag(prior - gain @ cross.T))
 
 
-def persons(model, panel, cells):
+def persons(model, panel, theta):
     for person, group in enumerate(panel.group):
         rows = slice(*panel.offsets[person : person + 2])
         covariates = {name: column[rows] for name, column in panel.covariates.items()}
-        yield Twin(model, cells[group], panel.time[rows], covariates), panel.values[rows]
+        yield Twin(model, theta[group], panel.time[rows], covariates), panel.values[rows]
 
 
-def loglik(model, panel, cells):
-    return sum(twin.loglik(values) for twin, values in persons(model, panel, cells))
+def loglik(model, panel, theta):
+    return sum(twin.loglik(values) for twin, values in persons(model, panel, theta))
 
 
-def gradient(model, panel, cells):
-    steps = 1e-30j * np.eye(cells.size).reshape(-1, *cells.shape)
-    return np.array([loglik(model, panel, cells + step).imag / 1e-30 for step in steps]).reshape(cells.shape)
+def gradient(model, panel, theta):
+    steps = 1e-30j * np.eye(theta.size).reshape(-1, *theta.shape)
+    return np.array([loglik(model, panel, theta + step).imag / 1e-30 for step in steps]).reshape(theta.shape)

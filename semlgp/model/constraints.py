@@ -1,13 +1,13 @@
-"""Equal labels and == constraints, solved so that every row is an affine function of the free parameters."""
+"""Equal labels and == constraints, solved so that every entry is an affine function of the free parameters."""
 
 from typing import Any
 
 import numpy as np
 
 from ..errors import ModelError
-from .expressions import evaluate, plane_through, probe_points
+from .entries import Entry
+from .expressions import evaluate, linearity_points, plane_through
 from .graph import Graph
-from .rows import Row
 
 
 def with_definitions(graph: Graph, labelled: dict[str, Any]) -> dict[str, Any]:
@@ -18,46 +18,46 @@ def with_definitions(graph: Graph, labelled: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def solve_constraints(graph: Graph, rows: list[Row]) -> tuple[list[Row], np.ndarray, np.ndarray]:
-    """The row that stands for each free parameter, and the matrix and offset that give all rows from them.
+def solve_constraints(graph: Graph, entries: list[Entry]) -> tuple[list[Entry], np.ndarray, np.ndarray]:
+    """The entry that stands for each free parameter, and the matrix and offset that give all entries from them.
 
-    Rows that turn out to be constant get their value.
+    Entries that turn out to be constant get their value.
     """
-    by_label: dict[str, list[Row]] = {}
-    for row in rows:
-        if row.label:
-            by_label.setdefault(row.label, []).append(row)
+    by_label: dict[str, list[Entry]] = {}
+    for entry in entries:
+        if entry.label:
+            by_label.setdefault(entry.label, []).append(entry)
     for label, members in by_label.items():
-        fixed = {row.value for row in members if row.value is not None}
+        fixed = {entry.value for entry in members if entry.value is not None}
         if len(fixed) > 1:
             raise ModelError(f"The label {label} is on parameters that are fixed to different values. Keep one value.")
-        for row in members:
-            row.value = min(fixed, default=None)
-            row.start = next((member.start for member in members if member.start is not None), None)
-    leader = {row: by_label[row.label][0] if row.label else row for row in rows}
+        for entry in members:
+            entry.value = min(fixed, default=None)
+            entry.start = next((member.start for member in members if member.start is not None), None)
+    leader = {entry: by_label[entry.label][0] if entry.label else entry for entry in entries}
     labels = [label for label, members in by_label.items() if members[0].value is None]
     constants = {label: members[0].value for label, members in by_label.items()}
     solved = _eliminate(graph, labels, constants)
-    free = [row for row in rows if row.value is None and leader[row] is row and row.label not in solved]
-    place = {row: index for index, row in enumerate(free)}
-    matrix, offset = np.zeros((len(rows), len(free))), np.zeros(len(rows))
-    for index, row in enumerate(rows):
-        if row.value is not None:
-            offset[index] = row.value
-        elif row.label in solved:
-            weights, offset[index] = solved[row.label]
+    free = [entry for entry in entries if entry.value is None and leader[entry] is entry and entry.label not in solved]
+    place = {entry: index for index, entry in enumerate(free)}
+    matrix, offset = np.zeros((len(entries), len(free))), np.zeros(len(entries))
+    for index, entry in enumerate(entries):
+        if entry.value is not None:
+            offset[index] = entry.value
+        elif entry.label in solved:
+            weights, offset[index] = solved[entry.label]
             for label, weight in weights.items():
                 matrix[index, place[by_label[label][0]]] = weight
-            row.value = None if weights else float(offset[index])
+            entry.value = None if weights else float(offset[index])
         else:
-            matrix[index, place[leader[row]]] = 1.0
+            matrix[index, place[leader[entry]]] = 1.0
     return free, matrix, offset
 
 
 def _eliminate(graph: Graph, labels: list[str], constants: dict[str, Any]) -> dict[str, tuple[dict[str, float], float]]:
     """For each constraint, one label as weights on the remaining labels plus a constant."""
     equations: dict[int, np.ndarray] = {}
-    points = probe_points(len(labels))
+    points = linearity_points(len(labels))
     values = with_definitions(graph, constants | dict(zip(labels, points.T)))
     for statement in graph.constraints:
         with np.errstate(all="ignore"):

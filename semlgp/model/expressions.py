@@ -73,13 +73,13 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
         return _power(*operands) if isinstance(node, Power) else -operands[0]
 
 
-def probe_points(size: int) -> np.ndarray:
+def linearity_points(size: int) -> np.ndarray:
     """The origin, each unit vector, and two more points at which a linear function must agree with its plane."""
     return np.vstack([np.zeros(size), np.eye(size), np.sin(np.outer([1, -2], 1 + np.arange(size)))])
 
 
 def plane_through(points: np.ndarray, values: np.ndarray) -> np.ndarray | None:
-    """The slopes and then the constant, from a function's values at the probe points. None if it is not linear."""
+    """The slopes and then the constant, from a function's values at `linearity_points`. None if it is not linear."""
     if not np.isfinite(values).all():
         return None
     slopes = values[1:-2] - values[0]

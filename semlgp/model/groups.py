@@ -49,7 +49,7 @@ def kinds_of(parameter: Parameter) -> set[str]:
 
 
 def group_specific(graph: Graph, grouping: Grouping) -> tuple[set[Parameter], list[str]]:
-    """The parameters with a row for each group, and warnings."""
+    """The parameters with an entry for each group, and warnings."""
     specific = {p for p in graph.parameters if p.barred or any(modifier.by_group for modifier in p.modifiers)}
     if not grouping.by_option:
         return specific, []

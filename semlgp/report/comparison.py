@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from .document import Block, as_html, as_latex, as_markdown, as_text
+from .document import Section, as_html, as_latex, as_markdown, as_text
 
 
 class Comparison(pd.DataFrame):
@@ -21,10 +21,10 @@ class Comparison(pd.DataFrame):
         """So that a table cut down for a paper keeps its warnings and its escaping."""
         return Comparison
 
-    def _document(self) -> list[Block]:
+    def _document(self) -> list[Section]:
         columns = [_texts(column, self.digits) for _, column in self.items()]
         rows = [[str(name), *cells] for name, *cells in zip(self.index, *columns)]
-        return [Block(header=["", *map(str, self.columns)], rows=rows, notes=list(self.notes))]
+        return [Section(header=["", *map(str, self.columns)], rows=rows, notes=list(self.notes))]
 
     def __repr__(self) -> str:
         return as_text(self._document())

@@ -10,7 +10,7 @@ import pandas as pd
 
 
 @dataclass
-class Block:
+class Section:
     """A heading, a table, some notes, or any of them together."""
 
     title: str = ""
@@ -30,16 +30,17 @@ def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
 
 
-def as_text(blocks: list[Block]) -> str:
-    tables = [row for block in blocks if block.header for row in (block.header, *block.rows)]
+def as_text(sections: list[Section]) -> str:
+    tables = [row for section in sections if section.header for row in (section.header, *section.rows)]
     first = max((len(row[0]) for row in tables), default=0)
     cell = max((len(text) for row in tables for text in row[1:]), default=0)
     parts = []
-    for block in blocks:
-        lines = [block.title] if block.title else []
-        for row in [block.header, *block.rows] if block.header else ():
+    for section in sections:
+        lines = [section.title] if section.title else []
+        for row in [section.header, *section.rows] if section.header else ():
             widths = [
-                max(len(other[i]) for other in (block.header, *block.rows) if i < len(other)) for i in range(len(row))
+                max(len(other[i]) for other in (section.header, *section.rows) if i < len(other))
+                for i in range(len(row))
             ]
             lines.append(
                 f"  {row[0]:<{first}}"
@@ -47,19 +48,19 @@ def as_text(blocks: list[Block]) -> str:
             )
         lines += (
             []
-            if block.header
+            if section.header
             else [
                 f"  {label}  {value:>{62 - len(label)}}" if len(label) < 60 else f"  {label}  {value}"
-                for label, value in block.rows
+                for label, value in section.rows
             ]
         )
-        for note in block.notes:
+        for note in section.notes:
             lines += textwrap.wrap(note, 100, initial_indent="  ", subsequent_indent="    ")
         parts.append("\n".join(_one_line(line).rstrip() for line in lines))
     return "\n\n".join(parts)
 
 
-def as_html(blocks: list[Block]) -> str:
+def as_html(sections: list[Section]) -> str:
     def cells(tag: str, row: list[str]) -> str:
         styles = ["text-align:left;white-space:pre"] + ["text-align:right"] * len(row)
         return (
@@ -70,12 +71,12 @@ def as_html(blocks: list[Block]) -> str:
 
     # The classes keep a notebook from reading dollar signs in names as mathematics.
     parts = ['<div class="semlgp tex2jax_ignore mathjax_ignore">']
-    for block in blocks:
-        parts += [f"<h4>{html.escape(block.title)}</h4>"] * bool(block.title)
-        if block.rows:
-            parts += ["<table>", *([f"<thead>{cells('th', block.header)}</thead>"] * bool(block.header)), "<tbody>"]
-            parts += [*(cells("td", block.padded(row)) for row in block.rows), "</tbody>", "</table>"]
-        parts += [f"<p>{html.escape(note)}</p>" for note in block.notes]
+    for section in sections:
+        parts += [f"<h4>{html.escape(section.title)}</h4>"] * bool(section.title)
+        if section.rows:
+            parts += ["<table>", *([f"<thead>{cells('th', section.header)}</thead>"] * bool(section.header)), "<tbody>"]
+            parts += [*(cells("td", section.padded(row)) for row in section.rows), "</tbody>", "</table>"]
+        parts += [f"<p>{html.escape(note)}</p>" for note in section.notes]
     return "\n".join([*parts, "</div>"])
 
 
@@ -94,7 +95,7 @@ _LATEX = str.maketrans(
 )
 
 
-def as_latex(blocks: list[Block]) -> str:
+def as_latex(sections: list[Section]) -> str:
     def escape(text: str) -> str:
         return (r"\quad " if text.startswith("  ") else "") + _one_line(text).strip().translate(_LATEX)
 
@@ -102,30 +103,32 @@ def as_latex(blocks: list[Block]) -> str:
         return " & ".join(re.sub(r"^-(?=\d)", "$-$", escape(text)) for text in row) + r" \\"
 
     parts = []
-    for block in blocks:
-        lines = [rf"\noindent\textbf{{{escape(block.title)}}}\par\nopagebreak"] * bool(block.title)
-        if block.rows:
-            lines += [rf"\noindent\begin{{tabular}}{{l{'r' * (block.width - 1)}}}", r"\toprule"]
-            lines += [line(block.header), r"\midrule"] if block.header else []
-            lines += [*(line(block.padded(row)) for row in block.rows), r"\bottomrule", r"\end{tabular}\par"]
-            if block.width > 7:
+    for section in sections:
+        lines = [rf"\noindent\textbf{{{escape(section.title)}}}\par\nopagebreak"] * bool(section.title)
+        if section.rows:
+            lines += [rf"\noindent\begin{{tabular}}{{l{'r' * (section.width - 1)}}}", r"\toprule"]
+            lines += [line(section.header), r"\midrule"] if section.header else []
+            lines += [*(line(section.padded(row)) for row in section.rows), r"\bottomrule", r"\end{tabular}\par"]
+            if section.width > 7:
                 lines = [r"{\scriptsize\setlength{\tabcolsep}{4pt}", *lines, "}"]
-        parts.append("\n".join(lines + [rf"\noindent {escape(note)}\par" for note in block.notes]))
+        parts.append("\n".join(lines + [rf"\noindent {escape(note)}\par" for note in section.notes]))
     return "% Needs \\usepackage{booktabs}\n" + "\n\\medskip\n\n".join(parts) + "\n"
 
 
-def as_markdown(blocks: list[Block]) -> str:
+def as_markdown(sections: list[Section]) -> str:
     def escape(text: str) -> str:
         plain = re.sub(r"([\\`*_\[\]|~^$#!])", r"\\\1", html.escape(_one_line(text).strip(), quote=False))
         return "&emsp;" * text.startswith("  ") + plain
 
     parts = []
-    for block in blocks:
-        parts += [f"**{escape(block.title)}**"] * bool(block.title)
-        if block.rows:
-            lines = ["| " + " | ".join(map(escape, block.padded(row))) + " |" for row in (block.header, *block.rows)]
-            parts.append("\n".join([lines[0], "|:--|" + "--:|" * (block.width - 1), *lines[1:]]))
-        parts += map(escape, block.notes)
+    for section in sections:
+        parts += [f"**{escape(section.title)}**"] * bool(section.title)
+        if section.rows:
+            lines = [
+                "| " + " | ".join(map(escape, section.padded(row))) + " |" for row in (section.header, *section.rows)
+            ]
+            parts.append("\n".join([lines[0], "|:--|" + "--:|" * (section.width - 1), *lines[1:]]))
+        parts += map(escape, section.notes)
     return "\n\n".join(parts) + "\n"
 
 

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..analysis.checks.autocovariance import autocovariances
+from ..analysis.checks.residuals import residuals
+from ..analysis.curves import population
+from ..analysis.curves.prediction import predict
+from ..analysis.curves.requests import find_persons
 from ..data.panel import Panel
-from ..engine.description import basis_means
+from ..engine.starts.sample_moments import basis_means
 from ..errors import ModelError, check_choice
-from ..inference import diagnostics, population
-from ..inference.curves import predict
-from ..inference.fitted import Fitted
-from ..inference.moments import mean_coefficients, occasion_covariance
-from ..inference.options import as_list
-from ..inference.requests import find_persons
+from ..fitting.options import as_list
 from ..model.graph import Variable
+from ..results.fitted import Fitted
+from ..results.moments import mean_coefficients, occasion_covariance
 from .figures import GREY, LINES, colour, legend_below, literal, panels
 from .paths import draw_paths
 
@@ -79,7 +81,7 @@ def _plot_times(fitted: Fitted, panel: Panel, persons: np.ndarray) -> pd.DataFra
 
 def _responses(axes: Any, fitted: Fitted, panel: Panel, person: int, variable: Variable) -> None:
     """Each item, put on the variable's scale. An ordinal answer stands in the middle of its interval."""
-    layout, cells, rows = fitted.model.layout, fitted.cells[panel.group[person]], panel.rows_of(np.array([person]))
+    layout, theta, rows = fitted.model.layout, fitted.theta[panel.group[person]], panel.rows_of(np.array([person]))
     items = (
         [loading.variable for loading in variable.loadings if not loading.variable.latent]
         if variable.latent
@@ -87,11 +89,11 @@ def _responses(axes: Any, fitted: Fitted, panel: Panel, person: int, variable: V
     )
     for number, item in enumerate(items):
         index = fitted.model.coding.items.index(item.name)
-        thresholds = cells[None, layout.thresholds_of(index)]
+        thresholds = theta[None, layout.thresholds_of(index)]
         values = item.kind.typical_values(panel.values[rows, index], 0 * rows, thresholds, np.ones(1))
         if variable.latent:
-            loading = cells[layout.paths.edges[layout.index[item], layout.index[variable]]]
-            values = (values - cells[layout.place[item.intercept]]) / (loading or np.nan)
+            loading = theta[layout.paths.edges[layout.index[item], layout.index[variable]]]
+            values = (values - theta[layout.place[item.intercept]]) / (loading or np.nan)
         label = f"{item.name} (rescaled)" if variable.needs_scale else item.name
         style = {"marker": "os^vD"[number % 5], "color": colour(1 + number % 6), "ms": 2.5, "mew": 0, "alpha": 0.8}
         axes.plot(panel.time[rows], values, ls="", label=literal(label), **style)
@@ -132,20 +134,20 @@ def _kernel(fitted: Fitted) -> Any:
 
 def _items(fitted: Fitted) -> Any:
     """Category probabilities or the expected value, by the item's first latent variable, all else at its mean."""
-    layout, coding, cells = fitted.model.layout, fitted.model.coding, fitted.cells
+    layout, coding, theta = fitted.model.layout, fitted.model.coding, fitted.theta
     items = [item for item in fitted.model.graph.observed if not item.kind.is_exact or item.is_indicator]
     if not items:
         raise ModelError('plot("items") shows indicators and ordinal items, and this model has none. Try "curves".')
     figure, grid = panels(len(items), width=3.6, height=2.8)
-    means = np.einsum("gvc,gc->gv", mean_coefficients(layout, cells), basis_means(fitted.facts.basis_root))
-    sds = np.sqrt([occasion_covariance(fitted, group).diagonal() for group in range(len(cells))])
+    means = np.einsum("gvc,gc->gv", mean_coefficients(layout, theta), basis_means(fitted.descriptives.basis_root))
+    sds = np.sqrt([occasion_covariance(fitted, group).diagonal() for group in range(len(theta))])
     for axes, item in zip(grid, items):
         source = next((edge.source for edge in item.parents if edge.source and edge.source.latent), item)
         row, column = layout.index[item], layout.index[source]
         scale = np.linspace((means - 3 * sds)[:, column].min(), (means + 3 * sds)[:, column].max(), 200)
-        expected = means[:, [row]] + layout.paths.total_effects(cells)[:, row, [column]] * (scale - means[:, [column]])
-        cuts = cells[:, layout.places(list(item.thresholds.values()))]
-        lines = item.kind.response_curves(expected, cuts, cells[:, layout.paths.white[row, row]])
+        expected = means[:, [row]] + layout.paths.total_effects(theta)[:, row, [column]] * (scale - means[:, [column]])
+        cuts = theta[:, layout.places(list(item.thresholds.values()))]
+        lines = item.kind.response_curves(expected, cuts, theta[:, layout.paths.white[row, row]])
         groups = fitted.model.group_labels if not np.allclose(lines, lines[0]) else [""]
         for group, name in enumerate(groups):
             for index, (line, category) in enumerate(zip(lines[group], coding.categories.get(item.name, [""]))):
@@ -165,7 +167,7 @@ def _items(fitted: Fitted) -> Any:
 
 
 def _residuals(fitted: Fitted) -> Any:
-    frame, residuals = diagnostics.autocovariances(fitted), diagnostics.residuals(fitted, "response")
+    frame, scores = autocovariances(fitted), residuals(fitted, "response")["one_step"]
     figure, grid = panels(frame["item"].nunique() + 1)
     for axes, (item, own) in zip(grid, frame.groupby("item", sort=False)):
         axes.fill_between(
@@ -178,23 +180,23 @@ def _residuals(fitted: Fitted) -> Any:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.tick_params(which="minor", labelbottom=False)
-    shares = (np.arange(min(len(residuals), 500)) + 0.5) / min(len(residuals), 500)
+    shares = (np.arange(min(len(scores), 500)) + 0.5) / min(len(scores), 500)
     grid[-1].axline((0, 0), slope=1, color=colour(0))
-    grid[-1].plot(ndtri(shares), np.quantile(residuals["one_step"], shares), "o", color=colour(1), ms=2)
+    grid[-1].plot(ndtri(shares), np.quantile(scores, shares), "o", color=colour(1), ms=2)
     grid[-1].set(xlabel="Normal quantile", ylabel="One-step residual", title="All items")
     return figure
 
 
 def _trace(fitted: Fitted) -> Any:
-    results, rows = fitted.results, fitted.model.table.free
+    results, entries = fitted.results, fitted.model.table.free
     if results.trace is None:
         raise ModelError('plot("trace") shows the StEM chain, and this fit did not use StEM.')
-    figure, grid = panels(len(rows), 4, 3.0, 1.7)
-    for axes, row, values, estimate in zip(grid, rows, results.trace.T, results.free):
+    figure, grid = panels(len(entries), 4, 3.0, 1.7)
+    for axes, entry, values, estimate in zip(grid, entries, results.trace.T, results.free):
         axes.axvspan(0, results.burn_in, color=GREY, alpha=0.15, lw=0, label="Burn-in")
         axes.plot(values, color=colour(0), lw=0.5)
         axes.axhline(estimate, color=colour(1), lw=1, label="Estimate")
-        axes.set_title(literal(row.name), fontsize=9)
+        axes.set_title(literal(entry.name), fontsize=9)
         axes.set_xlabel("Iteration", fontsize=8)
     return figure
 
@@ -202,8 +204,8 @@ def _trace(fitted: Fitted) -> Any:
 def _path(fitted: Fitted) -> Any:
     """A value that differs between groups is given for each, in order."""
     table = fitted.model.table
-    values = dict(zip(table.rows, table.row_values(fitted.results.free)))
-    return draw_paths(table.graph, {p: [values[row] for row in rows] for p, rows in table.rows_of.items()})
+    values = dict(zip(table.entries, table.entry_values(fitted.results.free)))
+    return draw_paths(table.graph, {p: [values[entry] for entry in entries] for p, entries in table.entries_of.items()})
 
 
 _PLOTS: dict[str, Callable[[Fitted], Any]] = {

@@ -14,12 +14,12 @@ import numpy as np
 from ..data.clock import Clock
 from ..data.panel import Coding, Panel
 from ..data.readers import read_bytes
-from ..engine.threads import available_threads
+from ..engine.likelihood.threads import available_threads
 from ..errors import DataError, SemlgpError
-from ..inference.fitted import Facts, Fitted, Model, Results
-from ..inference.moments import process_means
 from ..model.graph import Role
 from ..model.groups import Grouping
+from ..results.fitted import Descriptives, Fitted, Model, Results
+from ..results.moments import process_means
 from ..syntax.parser import parse_statements
 
 FORMAT, VERSION = "semlgp fit", 3
@@ -52,8 +52,8 @@ def save(fitted: Fitted, path: Any, include_data: bool) -> None:
             "grouping": asdict(table.grouping),
             "coding": asdict(model.coding),
             "bases": model.states,
-            "free_names": [row.name for row in table.free],
-            "facts": vars(fitted.facts),
+            "free_names": [entry.name for entry in table.free],
+            "facts": vars(fitted.descriptives),
             "results": vars(fitted.results),
             "data": vars(fitted.data("include_data=True")) if include_data else None,
         }
@@ -120,10 +120,10 @@ def load(path: Any) -> Fitted:
 def _with_process_means(fitted: Fitted) -> Fitted:
     """Formats 1 and 2 lack them. They follow from the estimates, and from the data if a kernel has covariates."""
     model = fitted.model
-    if fitted.facts.process_means is None and not len(model.layout.kernels.links):
-        fitted.facts.process_means = fitted.cells[:, model.layout.places(model.graph.with_role(Role.PROCESS))]
-    elif fitted.facts.process_means is None and fitted.panel is not None:
-        fitted.facts.process_means = process_means(model.layout, fitted.cells, model.sample(fitted.panel))
+    if fitted.descriptives.process_means is None and not len(model.layout.kernels.links):
+        fitted.descriptives.process_means = fitted.theta[:, model.layout.places(model.graph.with_role(Role.PROCESS))]
+    elif fitted.descriptives.process_means is None and fitted.panel is not None:
+        fitted.descriptives.process_means = process_means(model.layout, fitted.theta, model.sample(fitted.panel))
     return fitted
 
 
@@ -148,14 +148,14 @@ def _restore(content: dict[str, Any]) -> Fitted:
     grouping = Grouping(tuple(saved["levels"]), saved["by_option"], tuple(saved["equal"]), tuple(saved["partial"]))
     model = Model(parse_statements(content["model"]), coding, grouping, content["std_lv"], dict(content["bases"]))
     results, count = _record(Results, content["results"]), len(model.table.free)
-    if content["free_names"] != [row.name for row in model.table.free] or results.free.shape != (count,):
+    if content["free_names"] != [entry.name for entry in model.table.free] or results.free.shape != (count,):
         raise ValueError("its estimates are not those of its model; a registered term may have changed")
     for name in ("covariance", "model_covariance", "concentration"):
         if getattr(results, name) is not None:
             setattr(results, name, getattr(results, name).reshape(count, count))
     results.measures = {name: np.nan if value is None else value for name, value in results.measures.items()}
     panel = None if content["data"] is None else _restore_panel(content["data"], coding)
-    return Fitted(model, _record(Facts, content["facts"]), results, panel, available_threads())
+    return Fitted(model, _record(Descriptives, content["facts"]), results, panel, available_threads())
 
 
 def _restore_panel(saved: dict[str, Any], coding: Coding) -> Panel:

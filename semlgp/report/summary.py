@@ -7,16 +7,16 @@ import pandas as pd
 
 from ..data.clock import looks_like_unix_time
 from ..errors import number
-from ..inference.estimates import parameter_estimates
-from ..inference.estimators import ESTIMATORS
-from ..inference.fitted import Fitted
-from ..inference.options import SE_BY_PERSONS
-from ..inference.standardized import standardized_cells
+from ..fitting.estimators import ESTIMATORS
+from ..fitting.options import SE_BY_PERSONS
 from ..model.graph import Parameter, Role
-from .document import Block, as_html, as_latex, as_markdown, as_text
-from .fit_indices import saturated_test
+from ..results.estimates import parameter_estimates
+from ..results.fitted import Fitted
+from ..results.standardized import standardized_theta
+from .document import Section, as_html, as_latex, as_markdown, as_text
+from .saturated_test import saturated_test
 
-_SECTIONS = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Thresholds", "Variances", "Kernels")
+_TITLES = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Thresholds", "Variances", "Kernels")
 # What each kind of standard error is called, and what it means for series.
 _ERRORS = {
     "standard": (
@@ -43,8 +43,8 @@ _ERRORS = {
 class Summary:
     """Prints as text, and renders as HTML in a notebook."""
 
-    def __init__(self, blocks: list[Block]) -> None:
-        self._blocks = blocks
+    def __init__(self, sections: list[Section]) -> None:
+        self._blocks = sections
 
     def __repr__(self) -> str:
         return as_text(self._blocks)
@@ -64,13 +64,13 @@ class Summary:
 def summarize(fitted: Fitted, standardized: bool) -> Summary:
     model, results = fitted.model, fitted.results
     estimates = parameter_estimates(fitted, 0.95, standardized)
-    scaled = standardized_cells(fitted) if standardized else {}
-    blocks = list(_header(fitted))
+    scaled = standardized_theta(fitted) if standardized else {}
+    sections = list(_header(fitted))
     for group, label in enumerate(model.group_labels):
-        blocks += [Block(f"Group {group + 1} [{label}]:")] * bool(model.coding.groups)
-        for section in _SECTIONS:
-            parameters = [parameter for parameter in model.graph.parameters if _section(parameter) == section]
-            blocks += [_parameter_block(fitted, section, parameters, group, estimates, scaled)] if parameters else []
+        sections += [Section(f"Group {group + 1} [{label}]:")] * bool(model.coding.groups)
+        for title in _TITLES:
+            parameters = [parameter for parameter in model.graph.parameters if _title(parameter) == title]
+            sections += [_parameter_section(fitted, title, parameters, group, estimates, scaled)] if parameters else []
     defined = estimates[estimates["op"] == ":="]
     if len(defined):
         with_interval = results.se == "bootstrap"
@@ -78,14 +78,19 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
             [f"  {name}", *_numbers(row, with_interval), *(number(row[key]) for key in scaled)]
             for name, row in defined.iterrows()
         ]
-        blocks.append(Block("Defined Parameters:", _titles(results.se, with_interval, scaled), rows))
+        sections.append(Section("Defined Parameters:", _header_row(results.se, with_interval, scaled), rows))
     for title, notes in (("Notes:", list(_notes(fitted))), ("Warnings:", results.warnings)):
-        blocks += [Block(title, notes=notes)] * bool(notes)
-    return Summary(blocks)
+        sections += [Section(title, notes=notes)] * bool(notes)
+    return Summary(sections)
 
 
-def _header(fitted: Fitted) -> Iterator[Block]:
-    results, facts, coding, measures = fitted.results, fitted.facts, fitted.model.coding, fitted.measures()
+def _header(fitted: Fitted) -> Iterator[Section]:
+    results, descriptives, coding, measures = (
+        fitted.results,
+        fitted.descriptives,
+        fitted.model.coding,
+        fitted.measures(),
+    )
     estimator = ESTIMATORS[results.estimator]
     rows = [["Estimator", estimator.title], ["Converged", "yes" if results.converged else "NO"]]
     rows += estimator.summary_rows(results)
@@ -97,28 +102,31 @@ def _header(fitted: Fitted) -> Iterator[Block]:
         rows.append([f"Number of groups ({coding.group})", str(len(coding.groups))])
         rows += [
             [f"  {label}", f"{n} persons, {m} occasions"]
-            for label, n, m in zip(coding.groups, facts.persons, facts.occasions)
+            for label, n, m in zip(coding.groups, descriptives.persons, descriptives.occasions)
         ]
     if coding.time is not None:
         rows += [
             [f"Time ({coding.time})", coding.clock.describe()],
-            ["  Range", " to ".join(f"{end:.10g}" if abs(end) > 1e5 else f"{end:.4g}" for end in facts.time_range)],
+            [
+                "  Range",
+                " to ".join(f"{end:.10g}" if abs(end) > 1e5 else f"{end:.4g}" for end in descriptives.time_range),
+            ],
         ]
-    yield Block("semlgp: latent Gaussian process model", rows=rows)
+    yield Section("semlgp: latent Gaussian process model", rows=rows)
     names = {
         "logl": estimator.loglik_title,
         "logl_mcse": "  Monte Carlo error",
         "aic": "Akaike (AIC)",
         "bic": "Bayesian (BIC)",
     }
-    yield Block(
+    yield Section(
         "Log-likelihood and Information Criteria:",
         rows=[[name, f"{measures[key]:.3f}"] for key, name in names.items() if key in measures],
     )
     yield from saturated_test(fitted)
 
 
-def _section(parameter: Parameter) -> str:
+def _title(parameter: Parameter) -> str:
     if parameter.between:
         return "Covariances"
     return {
@@ -130,7 +138,7 @@ def _section(parameter: Parameter) -> str:
     }.get(parameter.role, "Regressions" if parameter.op == "~" else "Kernels")
 
 
-def _titles(se: str, with_interval: bool, scaled: dict[str, np.ndarray]) -> list[str]:
+def _header_row(se: str, with_interval: bool, scaled: dict[str, np.ndarray]) -> list[str]:
     test = ["t-value", "P(>|t|)"] if se == "jackknife" else ["z-value", "P(>|z|)"]
     last = (["ci.lower", "ci.upper"] if with_interval else test) + ["df"] * (se == "jackknife")
     return ["", "Estimate", "Std.Err", *last, *(["Std.lv", "Std.all"] if scaled else [])]
@@ -147,21 +155,21 @@ def _numbers(row: pd.Series, with_interval: bool) -> list[str]:
     return [number(row["est"]), number(row["se"]), *last, *([f"{row['df']:.1f}"] if "df" in row else [])]
 
 
-def _parameter_block(
+def _parameter_section(
     fitted: Fitted,
-    section: str,
+    title: str,
     parameters: list[Parameter],
     group: int,
     estimates: pd.DataFrame,
     scaled: dict[str, np.ndarray],
-) -> Block:
+) -> Section:
     table, place = fitted.model.table, fitted.model.layout.place
     # A test of whether a lengthscale is zero would mean nothing, so kernels get intervals.
-    with_interval = section == "Kernels" or fitted.results.se == "bootstrap"
+    with_interval = title == "Kernels" or fitted.results.se == "bootstrap"
     by_heading: dict[str, list[list[str]]] = {}
     for parameter in parameters:
-        index = table.cell_row[group, place[parameter]]
-        row, variable = table.rows[index], parameter.variable
+        index = table.entry_of[group, place[parameter]]
+        entry, variable = table.entries[index], parameter.variable
         heading, name = f"{parameter.lhs} {parameter.op}", parameter.rhs
         if parameter.role is Role.THRESHOLD:
             heading, name = "", parameter.name
@@ -172,25 +180,25 @@ def _parameter_block(
                 or (parameter is variable.white and variable.processes + variable.randoms)
             )
             heading, name = "", "." * bool(is_explained) + parameter.lhs
-        marks = [row.label] * bool(row.label) + ["shared"] * (
-            row.group is None and table.group_count > 1 and row.value is None
+        marks = [entry.label] * bool(entry.label) + ["shared"] * (
+            entry.group is None and table.group_count > 1 and entry.value is None
         )
-        extra = [number(cells[group, place[parameter]]).replace("NA", "") for cells in scaled.values()]
+        extra = [number(theta[group, place[parameter]]).replace("NA", "") for theta in scaled.values()]
         text = f"  {name}" + (f" ({', '.join(marks)})" if marks else "")
         by_heading.setdefault(heading, []).append([text, *_numbers(estimates.iloc[index], with_interval), *extra])
-    rows = [row for heading, own in by_heading.items() for row in [[heading]] * bool(heading) + own]
-    return Block(f"{section}:", _titles(fitted.results.se, with_interval, scaled), rows)
+    rows = [entry for heading, own in by_heading.items() for entry in [[heading]] * bool(heading) + own]
+    return Section(f"{title}:", _header_row(fitted.results.se, with_interval, scaled), rows)
 
 
 def _notes(fitted: Fitted) -> Iterator[str]:
     results, coding = fitted.results, fitted.model.coding
-    is_series = fitted.facts.occasions.sum() > fitted.facts.persons.sum() > 1
+    is_series = fitted.descriptives.occasions.sum() > fitted.descriptives.persons.sum() > 1
     if results.se in SE_BY_PERSONS or (results.se == "standard" and is_series):
         yield _ERRORS[results.se][1]
-    if coding.groups and any(row.group is None for row in fitted.model.table.free):
+    if coding.groups and any(entry.group is None for entry in fitted.model.table.free):
         yield "(shared) marks one parameter that all groups have in common."
     yield from dict.fromkeys(note for item in fitted.model.graph.observed for note in item.kind.notes)
     yield from ESTIMATORS[results.estimator].notes(results)
-    if looks_like_unix_time(fitted.facts.time_range[0]) and not coding.clock.is_stamped:
+    if looks_like_unix_time(fitted.descriptives.time_range[0]) and not coding.clock.is_stamped:
         yield "Time looks like Unix seconds. Then lengthscales are in seconds, and intercepts refer to 1 January 1970."
     yield from fitted.model.graph.notes

@@ -24,7 +24,7 @@ class ItemKind:
     response_label: ClassVar[str]
 
     def normal_scores(self, answers: np.ndarray, threshold_count: int) -> tuple[np.ndarray, np.ndarray]:
-        """For starting values: a stand-in for y*, and the thresholds on its scale."""
+        """For starting values: a proxy for y*, and the thresholds on its scale."""
         raise NotImplementedError
 
     def typical_values(

@@ -1,0 +1,81 @@
+"""Standardized residuals, and each person's fit."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ...engine.core.job import Task
+from ...engine.likelihood.exact import Likelihood
+from ...engine.likelihood.expectation_propagation import EPLikelihood
+from ...engine.likelihood.posterior import cell_predictions, underlying_draws
+from ...engine.likelihood.random_streams import Purpose, generator
+from ...engine.likelihood.threads import single_threaded_blas
+from ...errors import check_choice
+from ...results.fitted import Fitted
+from ...results.moments import mean_coefficients
+from ..curves.prediction import shown_order
+
+
+def residuals(fitted: Fitted, by: str) -> pd.DataFrame:
+    check_choice("by", by, ("response", "person"))
+    panel, theta = fitted.data("residuals()"), fitted.theta
+    likelihood = fitted.model.likelihood(panel, fitted.threads)
+    with_sites, order = not likelihood.is_exact, shown_order(fitted, panel)
+    with single_threaded_blas():
+        if with_sites:
+            likelihood.evaluate(theta)
+        task = Task.PROPAGATE if with_sites else Task.GRADIENT
+        left_out = _standardize(fitted, likelihood, *cell_predictions(likelihood, theta, task, with_sites))
+        if by == "person":
+            return _person_fit(fitted, likelihood, left_out).iloc[order].reset_index(drop=True)
+        ahead = _standardize(fitted, likelihood, *cell_predictions(likelihood, theta, Task.FORECAST, with_sites))
+    rows = panel.rows_of(order)
+    place, item = np.nonzero(~np.isnan(panel.values[rows]))
+    row = rows[place]
+    return pd.DataFrame(
+        {
+            "id": panel.ids[panel.person[row]],
+            "time": panel.time[row],
+            "item": np.array(fitted.model.coding.items, dtype=object)[item],
+            "one_step": ahead[row, item],
+            "leave_one_out": left_out[row, item],
+        }
+    )
+
+
+def _standardize(fitted: Fitted, likelihood: Likelihood, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    layout, sample, theta = likelihood.layout, likelihood.sample, fitted.theta
+    uniform, group = generator(fitted.results.seed, Purpose.RESIDUALS).random(mean.shape), sample.row_group
+    columns = zip(layout.kinds, sample.values.T, mean.T, np.sqrt(variance).T, uniform.T)
+    return np.column_stack(
+        [
+            kind.residuals(answers, group, theta[:, layout.thresholds_of(item)], *others)
+            for item, (kind, answers, *others) in enumerate(columns)
+        ]
+    )
+
+
+def _person_fit(fitted: Fitted, likelihood: Likelihood, left_out: np.ndarray) -> pd.DataFrame:
+    """Each person's Mahalanobis distance, which is chi-square under the model. Ordinal items give a draw of y*."""
+    panel, theta, layout, sample = fitted.data("residuals()"), fitted.theta, likelihood.layout, likelihood.sample
+    values = panel.values
+    if isinstance(likelihood, EPLikelihood):
+        likelihood.seed(fitted.results.seed, Purpose.RESIDUALS, np.arange(sample.persons) + 1)
+        *_, values = underlying_draws(likelihood, theta, chains=1)
+    mean, variance = cell_predictions(likelihood, theta, Task.GRADIENT, with_sites=False)
+    basis = layout.basis.of_sample(sample, theta)
+    expected = np.einsum("npc,nc->np", mean_coefficients(layout, theta)[:, layout.observed][sample.row_group], basis)
+    distance, count, squares = (
+        np.bincount(panel.person, np.nansum(part, axis=1))
+        for part in ((values - expected) * (values - mean) / variance, ~np.isnan(values), left_out**2)
+    )
+    return pd.DataFrame(
+        {
+            "id": panel.ids,
+            "group": np.array(fitted.model.group_labels, dtype=object)[panel.group],
+            "mean_square": squares / count,
+            "chisq": distance,
+            "df": count.astype(int),
+            "pvalue": chdtrc(count, distance),
+        }
+    )

@@ -1,0 +1,118 @@
+"""Likelihood-ratio tests, scaled where the larger fit's standard errors are by persons."""
+
+import numpy as np
+import pandas as pd
+
+from ...data.panel import Coding
+from ...errors import DataError, listing
+from ...fitting.estimators import ESTIMATORS
+from ...fitting.options import SE_BY_PERSONS
+from ...results.fit_indices import SIZE, TOLERABLE_SIZE
+from ...results.fitted import Fitted
+from ...results.reference_distributions import FTest, scaled
+from .nesting import changed_columns, is_nested, variances_at_zero
+from .restrictions import restriction_contrasts
+
+_MEASURES = ("npar", "logl", "logl_mcse", "aic", "bic", "cfi", "rmsea")
+_TEST = ("chisq_diff", "df_diff", "pvalue")
+
+
+def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each fit, with its test against the more general fit that `against` names; and warnings."""
+    check_same_data(
+        {
+            name: (fit.model.coding, fit.descriptives.fingerprint, fit.descriptives.occasions.sum())
+            for name, fit in fits.items()
+        }
+    )
+    warnings = [
+        f"{name} did not converge, so its row is not to be trusted."
+        for name, fit in fits.items()
+        if not fit.results.converged
+    ]
+    for estimator in dict.fromkeys(fit.results.estimator for fit in fits.values()):
+        warnings += ESTIMATORS[estimator].comparison_warnings
+    sizes = np.array([fit.results.measures.get(SIZE, 0.0) for fit in fits.values() if "cfi" in fit.results.measures])
+    if np.isnan(sizes).any():
+        warnings.append("With so few persons and so many missing responses, cfi and rmsea mislead: do not report them.")
+    rows, shown = {}, _MEASURES + ("cfi.corrected", "rmsea.corrected") * bool((sizes > TOLERABLE_SIZE).any())
+    for name, fit in fits.items():
+        measures = fit.measures()
+        rows[name] = {key: measures[key] for key in shown if key in measures} | dict.fromkeys(_TEST, np.nan)
+        if name in against:
+            test, doubts = _test(name, fit, against[name], fits[against[name]])
+            rows[name] |= test
+            warnings += doubts
+    return pd.DataFrame.from_dict(rows, orient="index"), warnings
+
+
+def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> tuple[dict[str, float], list[str]]:
+    ours, theirs, se = restricted.measures(), general.measures(), general.results.se
+    chisq, df = 2 * (theirs["logl"] - ours["logl"]), theirs["npar"] - ours["npar"]
+    error = 2 * np.hypot(theirs.get("logl_mcse", 0.0), ours.get("logl_mcse", 0.0))
+    if df <= 0:
+        return {"df_diff": df}, [
+            f"{name} is not nested in {general_name}, which has no more parameters. There is no test: compare AIC or "
+            "BIC, or use cross_validate()."
+        ]
+    nested, scale, test = is_nested(restricted, general), np.nan, FTest(chisq / df, df, np.inf)
+    warnings = _doubts(name, restricted, general_name, general, chisq + 4 * error, df) if nested else []
+    if not nested:
+        warnings.append(
+            f"{name} is not nested in {general_name}, as far as their parameters show. Then the p-value does not "
+            "apply: compare AIC or BIC, or use cross_validate()."
+            + " Even if they are nested, this test is not scaled, and treats persons as alike."
+            * (se in SE_BY_PERSONS)
+        )
+    elif general.results.model_covariance is not None:
+        scale, test = scaled(general, restriction_contrasts(restricted, general), chisq, df)
+    elif se in SE_BY_PERSONS or (se == "none" and general.model.graph.processes and theirs["npersons"] > 1):
+        cause = 'has se="none"' if se == "none" else "was saved by an earlier semlgp"
+        warnings.append(
+            f"{general_name} {cause}, so the test of {name} is not scaled, and treats persons as alike. Fit it again "
+            "with the default standard errors."
+        )
+    divisor = np.nan_to_num(scale, nan=1.0)
+    columns = {"chisq_diff": chisq / divisor, "df_diff": df} | ({"chisq_diff_mcse": error / divisor} if error else {})
+    return columns | ({"unscaled": chisq, "scale": scale} if se in SE_BY_PERSONS else {}) | test.columns(), warnings
+
+
+def check_same_data(records: dict[str, tuple[Coding, str, int]]) -> None:
+    """Each record is a coding, the fingerprint of the responses, and the number of rows."""
+    (first, (a, fingerprint, rows)), *others = records.items()
+    for name, (b, other_fingerprint, other_rows) in others:
+        if set(a.items) != set(b.items) or set(a.categories) != set(b.categories):
+            raise DataError(
+                f"{first} and {name} do not model the same variables in the same way, so their likelihoods cannot be "
+                f"compared: {listing(a.items)} (ordinal: {listing(a.categories) or 'none'}) against "
+                f"{listing(b.items)} (ordinal: {listing(b.categories) or 'none'})."
+            )
+        if fingerprint != other_fingerprint:
+            raise DataError(
+                f"{first} and {name} were fitted to different data ({rows:,} and {other_rows:,} rows). Fit both to "
+                "the same rows; a covariate with gaps drops some."
+            )
+
+
+def _doubts(name: str, restricted: Fitted, general_name: str, general: Fitted, most_chisq: float, df: int) -> list[str]:
+    if changed := changed_columns(restricted, general):
+        return [
+            f"{name} and {general_name} were fitted with different values of {listing(changed)}. Unless you only "
+            "rescaled or centred them, the models are not nested and the p-value does not apply: compare AIC or BIC."
+        ]
+    warnings, tested = [], variances_at_zero(restricted, general)
+    boundary = list(dict.fromkeys(tested + general.results.on_boundary + restricted.results.on_boundary))
+    if boundary:
+        # A gp() that is dropped takes its lengthscale along, and then no simple correction holds.
+        is_lone = df == len(tested) == len(boundary) == 1
+        warnings.append(
+            f"In {name} against {general_name}, {listing(boundary)} lies on the boundary, so the chi-square "
+            "distribution is only a rough guide. "
+            + ("The true p-value is about half." if is_lone else f"For the true p-value, simulate from {name}.")
+        )
+    if most_chisq < -0.01:
+        warnings.append(
+            f"{general_name} fits worse than {name}, which it contains: it missed its best optimum. "
+            "Give it start() values."
+        )
+    return warnings

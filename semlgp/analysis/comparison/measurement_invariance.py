@@ -1,0 +1,54 @@
+"""Measurement invariance: each step holds one more kind of parameter equal between groups."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...data.frames import Frame
+from ...errors import ModelError, listing
+from ...fitting.binding import bind
+from ...fitting.estimation import estimate
+from ...fitting.options import Options
+from ...model.groups import find_parameter, kinds_of
+from ...results.fitted import Fitted
+from .nesting import is_nested
+
+
+def invariance_steps(text: Any, data: Any, options: Options) -> tuple[dict[str, Fitted], dict[str, str]]:
+    """The fits by step, and for each the nearest earlier step in which it is nested."""
+    if options.group is None or options.group_equal:
+        raise ModelError(
+            "invariance() needs group=, and sets group_equal itself. To exempt a parameter use group_partial."
+        )
+    frame = Frame(data, options.id or "id")
+    configural = bind(text, frame, replace(options, group_partial=()))
+    graph = configural.model.graph
+    partial = {name: kinds_of(find_parameter(graph, name)) for name in options.group_partial}
+    # Without a latent variable, a column's intercept is its mean rather than part of its measurement.
+    places = sorted({item.kind.location for item in graph.observed if graph.latents or item.needs_scale})
+    steps = {
+        "loadings": ["loadings"],
+        " and ".join(places): places,
+        "residuals": ["residuals"],
+        "kernels": ["kernels"],
+        "means": ["means", "regressions"] + ["intercepts"] * (not graph.latents),
+    }
+    held = {kind for kinds in steps.values() for kind in kinds}
+    idle = [name for name, kinds in partial.items() if not kinds & held]
+    if idle:
+        raise ModelError(
+            f"group_partial names {listing(idle)}, which no step of invariance() holds equal. Leave it out."
+        )
+    fits, against, equal = {"configural": estimate(configural, options)}, {}, []
+    previous = configural.model.table
+    for step, kinds in steps.items():
+        equal += kinds
+        own = replace(
+            options, group_equal=tuple(equal), group_partial=[n for n, k in partial.items() if k & set(equal)]
+        )
+        bound = bind(text, frame, own)
+        if [entry.name for entry in bound.model.table.free] == [entry.name for entry in previous.free]:
+            continue
+        fit, previous = estimate(bound, own), bound.model.table
+        against[step] = next((name for name in reversed(fits) if is_nested(fit, fits[name])), "configural")
+        fits[step] = fit
+    return fits, against

@@ -1,0 +1,125 @@
+"""Modification indices: score tests for freeing each fixed, shared or constrained parameter."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...engine.likelihood.linear_algebra import outside_span
+from ...engine.likelihood.symmetries import all_symmetries
+from ...engine.likelihood.threads import single_threaded_blas
+from ...engine.optimiser.information import Information
+from ...engine.starts.sample_moments import Schedule
+from ...engine.starts.start import Start
+from ...errors import warn
+from ...fitting.options import SE_BY_PERSONS
+from ...model.entries import Entry
+from ...results.fitted import Fitted
+from ...results.reference_distributions import FTest, hotelling
+from .fisher_information import information_batches
+
+_COLUMNS = ["name", "lhs", "op", "rhs", "group", "change", "mi", "df", "pvalue", "epc", "mi_mcse"]
+
+
+def modification_indices(fitted: Fitted) -> pd.DataFrame:
+    model, table, theta = fitted.model, fitted.model.table, fitted.theta
+    panel = fitted.data("modification_indices()")
+    likelihood = model.likelihood(panel, fitted.threads)
+    warn(fitted.convergence_warnings())
+    with single_threaded_blas():
+        schedule = Schedule(likelihood.sample)
+        start = Start(table, model.layout, likelihood.sample, schedule, -1 / schedule.span)
+        sizes = np.where(
+            [parameter.is_positive for parameter in model.layout.place] & (theta > 0), theta, start.sizes
+        ).mean(axis=0)
+        kept = [k for k, entry in enumerate(table.free) if entry.name not in fitted.results.without_se]
+        fitted_moves = np.tensordot(start.steps[kept], table.directions, 1)
+        candidates = list(_candidates(fitted, sizes))
+        if not candidates:
+            return pd.DataFrame(columns=_COLUMNS).set_index("name")
+        moves = np.concatenate([fitted_moves, *(own for _, _, own in candidates)])
+        likelihood.job.tolerance = 1e-9
+        likelihood.evaluate(theta)
+        score = moves.reshape(len(moves), -1) @ likelihood.gradient().ravel()
+        own_scores = likelihood.person_scores(moves) if fitted.results.se in SE_BY_PERSONS else None
+        efficient = _Efficient(information_batches(fitted, panel, moves), score, len(kept))
+    rows, first = [], len(kept)
+    for entry, change, own in candidates:
+        part, first = slice(first, first + len(own)), first + len(own)
+        mi, error, step = efficient.test(part)
+        moved = np.tensordot(step, own, 1)[:, model.layout.place[entry.parameter]]
+        epc = moved[entry.group or 0] if change == "free" else moved[1] - moved[0] if len(moved) == 2 else np.nan
+        group = "" if entry.group is None else model.coding.groups[entry.group]
+        values = (entry.name, *entry.parameter.parts, group, change, mi, len(own), np.nan, epc, error)
+        rows.append(dict(zip(_COLUMNS, values)))
+        if own_scores is None or np.isnan(mi):
+            rows[-1] |= FTest(mi / len(own), len(own), np.inf).columns()
+        else:
+            robust, error = efficient.test_by_persons(part, own_scores)
+            freedom = len(own_scores) - 1 if fitted.results.se == "jackknife" else np.inf
+            rows[-1] |= {"mi": robust, "mi_mcse": error, "unscaled": mi, "scale": mi / robust if robust else np.nan}
+            rows[-1] |= hotelling(robust, len(own), freedom).columns()
+    frame = pd.DataFrame(rows).set_index("name")
+    return frame.sort_values(["pvalue", "mi"], ascending=[True, False], kind="stable")
+
+
+def _candidates(fitted: Fitted, sizes: np.ndarray) -> Iterator[tuple[Entry, str, np.ndarray]]:
+    """Each change that would add something the data can show, with its directions in theta."""
+    table, theta = fitted.model.table, fitted.theta
+    arbitrary = table.theta(np.random.default_rng(0).uniform(0.5, 1.5, len(table.free)))
+    span = np.concatenate([table.directions, all_symmetries(fitted.model.layout, arbitrary)]).reshape(-1, theta.size)
+    unit = np.eye(theta.size)
+    novel = outside_span(unit, span)
+    for index, entry in enumerate(table.entries):
+        if entry.name in fitted.results.without_se:
+            continue
+        own = np.flatnonzero(table.entry_of.ravel() == index)
+        whole, split = unit[own].sum(axis=0, keepdims=True), unit[own[1:]]
+        for change, moves in (("free", whole), ("by group", split)):
+            if not len(moves):
+                continue
+            combinations, values, _ = np.linalg.svd(moves @ novel, full_matrices=False)
+            if values[0] > 1e-7:
+                useful = combinations[:, values > 1e-7].T @ moves
+                yield entry, change, useful.reshape(-1, *theta.shape) * sizes
+
+
+class _Efficient:
+    """Scores and information with the fitted parameters, which come first, projected out."""
+
+    def __init__(self, batches: np.ndarray, score: np.ndarray, fitted: int) -> None:
+        information, self.batches, self.fitted = batches.mean(axis=0), batches, fitted
+        self.projection = self._projection(information)
+        self.score, self.information = self.projection @ score, self.projection @ information
+        self.scale = information.diagonal()
+
+    def _projection(self, information: np.ndarray) -> np.ndarray:
+        projection, own = np.eye(len(information)), slice(self.fitted)
+        projection[:, own] -= information[:, own] @ Information(information[own, own]).inverse
+        return projection
+
+    @cached_property
+    def _without_each_batch(self) -> list[np.ndarray]:
+        total, count = self.batches.sum(axis=0), len(self.batches)
+        return [self._projection((total - batch) / (count - 1)) for batch in self.batches if count > 1]
+
+    def test_by_persons(self, part: slice, scores: np.ndarray) -> tuple[float, float]:
+        """Hotelling's statistic for the mean of the persons' own efficient scores, and its Monte Carlo error."""
+        statistics = []
+        for projection in (self.projection, *self._without_each_batch):
+            efficient = scores @ projection[part].T
+            total, spread = efficient.sum(axis=0), np.atleast_2d(np.cov(efficient.T)) * len(scores)
+            statistics.append(float(total @ np.linalg.pinv(spread, hermitian=True) @ total))
+        found, *others = statistics
+        return found, float(np.std(others) * np.sqrt(len(others) - 1)) if others else 0.0
+
+    def test(self, part: slice) -> tuple[float, float, np.ndarray]:
+        """The statistic, its Monte Carlo error, and the step to the larger model's maximum."""
+        information, count = self.information[part, part], len(self.batches)
+        if np.linalg.eigvalsh(information)[0] <= 1e-6 * self.scale[part].max():
+            return np.nan, np.nan, np.full(len(information), np.nan)
+        step = np.linalg.solve(information, self.score[part])
+        direction = step @ self.projection[part]
+        error = np.std(self.batches @ direction @ direction) / np.sqrt(max(count - 1, 1))
+        return float(step @ self.score[part]), float(error), step

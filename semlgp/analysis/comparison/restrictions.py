@@ -1,0 +1,71 @@
+"""The restrictions that turn one fit into another that is nested in it, as contrasts of the larger one's parameters."""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ...engine.likelihood.symmetries import Symmetries, scale_powers
+from ...results.fitted import Fitted
+from .nesting import Embedding
+
+
+def restriction_contrasts(restricted: Fitted, general: Fitted) -> np.ndarray:
+    """Free parameters x restrictions, combined so that the model's covariance of them is the identity.
+
+    An estimate on the boundary counts as known, so there can be fewer than the test has degrees of freedom.
+    """
+    results, entries = general.results, general.model.table.free
+    assert results.model_covariance is not None
+    tangent, sd = _tangent(restricted, general), np.sqrt(results.model_covariance.diagonal())
+    is_known = np.array([entry.name in results.on_boundary for entry in entries]) | ~(sd > 0)
+    tangent = null_space(_unit_rows(tangent[:, is_known].T), 1e-8).T @ tangent if is_known.any() else tangent
+    scales = np.where(is_known, 0.0, 1 / np.where(is_known, 1.0, sd))
+    values, vectors = np.linalg.eigh(results.model_covariance * np.outer(scales, scales))
+    whitener = scales[:, None] * vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])
+    return whitener @ null_space(_unit_rows(tangent @ whitener), 1e-8) if len(tangent) else whitener
+
+
+def _unit_rows(matrix: np.ndarray) -> np.ndarray:
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
+
+
+def _tangent(restricted: Fitted, general: Fitted) -> np.ndarray:
+    """As rows, how the general model's free parameters move with each of the restricted one's."""
+    embedding, estimates = Embedding(restricted, general, restricted.results.free), general.results.free
+    _identify_alike(embedding)
+    parts = _decompose(embedding, np.concatenate([(embedding.theta - embedding.origin)[None], embedding.moves]))
+    values, tangent = parts[0, : len(estimates)], parts[1:, : len(estimates)]
+    tangent = np.where(np.abs(tangent) > 1e-11 * np.abs(tangent).max(axis=1, keepdims=True), tangent, 0.0)
+    # Positive parameters are compared on logs. Otherwise the larger of two variances would set the scale alone.
+    on_logs = (
+        np.array([entry.parameter.is_positive for entry in general.model.table.free]) & (values > 0) & (estimates > 0)
+    )
+    return tangent * np.where(on_logs, estimates / np.where(on_logs, values, 1.0), 1.0)
+
+
+def _decompose(embedding: Embedding, moves: np.ndarray) -> np.ndarray:
+    """Each move as a combination of the rows of the span."""
+    span = embedding.span()
+    norms = np.maximum(np.linalg.norm(span, axis=1), 1e-300)
+    return np.linalg.lstsq(span.T / norms, moves.reshape(len(moves), -1).T, rcond=1e-10)[0].T / norms
+
+
+def _identify_alike(embedding: Embedding) -> None:
+    """Give each latent or ordinal variable the unit and zero that the general model gives it, by Newton's method."""
+    layout, count = embedding.layout, len(embedding.general_moves)
+    symmetries = Symmetries(layout, [variable for variable in layout.variables if variable.needs_scale])
+    for latent in reversed([variable for variable in layout.graph.causal_order if variable.latent]):
+        loadings = layout.places(latent.loadings)
+        is_turned = (embedding.theta * embedding.general_theta)[:, loadings].sum(axis=1, keepdims=True) < 0
+        signs = np.where(is_turned, (-1.0) ** scale_powers(layout, latent), 1.0)
+        embedding.theta, embedding.moves = embedding.theta * signs, embedding.moves * signs
+    for _ in range(100):
+        excess = _decompose(embedding, (embedding.theta - embedding.origin)[None])[0, count:]
+        if np.abs(excess).max(initial=0.0) < 1e-8:
+            return
+        stretches, shifts = -excess.reshape(2, -1, len(embedding.theta))
+        theta = embedding.theta
+        # For given stretches and shifts the change is affine, so it carries a move as the difference of two points.
+        points = [
+            symmetries.moved(theta + move, np.clip(stretches, -0.5, 0.5), shifts) for move in (0, *embedding.moves)
+        ]
+        embedding.theta, embedding.moves = points[0], np.array(points[1:]).reshape(embedding.moves.shape) - points[0]

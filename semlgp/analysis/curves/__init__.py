@@ -1,0 +1,1 @@
+"""Curves of persons and of the population."""

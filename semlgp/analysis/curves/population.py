@@ -1,0 +1,157 @@
+"""Population curves by group, with delta-method intervals: the mean, and the correlation by lag."""
+
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.likelihood.places import gather
+from ...errors import DataError, warn
+from ...model.graph import Variable
+from ...results.estimates import delta_method
+from ...results.fitted import Fitted
+from ...results.moments import curve_noise_weights, mean_coefficients, process_covariance
+from ...results.reference_distributions import critical_value, degrees_of_freedom
+
+
+def curve_variables(fitted: Fitted) -> list[Variable]:
+    return [variable for variable in fitted.model.layout.variables if variable.has_curve]
+
+
+def number_array(values: Any, name: str) -> np.ndarray:
+    try:
+        array = np.atleast_1d(np.asarray(values))
+        array = array.astype(float) if array.dtype.kind not in "Mm" else np.empty(0)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 1 or not len(array) or not np.isfinite(array).all():
+        raise DataError(f"{name} must be one or more finite numbers, in the unit of the model's time.")
+    return array
+
+
+def check_extrapolation(fitted: Fitted, times: np.ndarray) -> None:
+    first, last = fitted.descriptives.time_range
+    if times.min() < first or times.max() > last:
+        warn(
+            f"{kind}() was fitted from time {first:g} to {last:g}. Outside that it {beyond}: do not trust it."
+            for kind, beyond in sorted({(basis.kind, basis.beyond_range) for basis in fitted.model.graph.bases})
+            if beyond
+        )
+
+
+def _average_basis(fitted: Fitted, group: int, times: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """The basis at these times, with the covariates at the group's averages."""
+    model = fitted.model
+    of_time = model.columns([column.part(of_covariates=False) for column in model.layout.basis.columns], times, {})
+    return model.layout.basis.with_rates(of_time * fitted.descriptives.covariate_means[group], times, theta)
+
+
+def _by_group(fitted: Fitted, curve: Any, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`curve(group, theta)` gives an array for one group. Returns all groups' values, errors and t, flat."""
+
+    def stacked(free: np.ndarray) -> np.ndarray:
+        return np.array(
+            [np.ravel([curve(*one) for one in enumerate(theta)]) for theta in fitted.model.table.theta(free)]
+        )
+
+    value, jacobian, error = delta_method(fitted, stacked, zeros_are_known=True)
+    return value, error, critical_value(level, degrees_of_freedom(fitted, jacobian))
+
+
+def _frame(fitted: Fitted, names: list[Any], axis: str, points: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([fitted.model.group_labels, names, points], names=["group", "latent", axis])
+    return pd.DataFrame(columns, index=index).reset_index()
+
+
+def _default_times(fitted: Fitted) -> np.ndarray:
+    """Across the observed range, finely enough to draw the fastest cycle."""
+    first, last = fitted.descriptives.time_range
+    waves = [basis.shortest_wave for basis in fitted.model.graph.bases]
+    return np.unique(
+        np.linspace(first, last, int(np.clip(24 * (last - first) / min(waves, default=np.inf), 101, 2001)))
+    )
+
+
+def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
+    layout, variables = fitted.model.layout, curve_variables(fitted)
+    times = _default_times(fitted) if times is None else number_array(times, "times")
+    check_extrapolation(fitted, times)
+    rows = [layout.index[variable] for variable in variables]
+    mean, error, critical = _by_group(
+        fitted,
+        lambda group, theta: mean_coefficients(layout, theta)[rows] @ _average_basis(fitted, group, times, theta).T,
+        level,
+    )
+    names = [variable.name for variable in variables]
+    return _frame(
+        fitted, names, "time", times, mean=mean, se=error, lower=mean - critical * error, upper=mean + critical * error
+    )
+
+
+def default_lags(fitted: Fitted) -> np.ndarray:
+    """Out to where the slowest kernel has died away, within the span."""
+    layout, scales = fitted.model.layout, []
+    for parameter, place in layout.place.items():
+        if parameter.about and parameter.about.role in ("lengthscale", "period"):
+            links = [list(layout.kernels.links).index(link) for link in layout.places(parameter.links)]
+            effect = (fitted.theta[:, layout.kernels.links[links]] * fitted.descriptives.link_means[:, links]).sum(
+                axis=1
+            )
+            scales.append((fitted.theta[:, place] * np.exp(effect)).max())
+    return np.linspace(
+        0, min(max(4 * max(scales, default=np.inf), 4 * fitted.descriptives.gap), fitted.descriptives.span), 101
+    )
+
+
+def autocorrelation(fitted: Fitted, lags: Any, level: float) -> pd.DataFrame:
+    lags = default_lags(fitted) if lags is None else number_array(lags, "lags")
+    pairs = [(variable, variable) for variable in curve_variables(fitted)]
+    return _correlations(fitted, pairs, np.abs(lags), lags, level).rename(columns={"correlation": "autocorrelation"})
+
+
+def cross_correlation(fitted: Fitted, level: float) -> pd.DataFrame:
+    """Of each curve at t with each later-named curve at t + lag."""
+    lags = default_lags(fitted)
+    lags = np.concatenate([-lags[:0:-1], lags])
+    return _correlations(fitted, list(combinations(curve_variables(fitted), 2)), lags, lags, level)
+
+
+def _correlations(
+    fitted: Fitted, pairs: list[tuple[Variable, Variable]], lags: np.ndarray, shown: np.ndarray, level: float
+) -> pd.DataFrame:
+    first, second = (np.array([fitted.model.layout.index[pair[side]] for pair in pairs]) for side in (0, 1))
+    with np.errstate(all="ignore"):
+        value, error, critical = _by_group(fitted, partial(_correlation, fitted, first, second, lags), level)
+        # Fisher's z keeps the interval between -1 and 1.
+        inside = np.clip(value, -1 + 1e-12, 1 - 1e-12)
+        reach = critical * np.where(error < 1e-12, 0.0, error) / (1 - inside**2)
+        lower, upper = (np.where(reach == 0, value, np.tanh(np.arctanh(inside) + sign * reach)) for sign in (-1, 1))
+    names = [a.name if a is b else f"{a.name}, then {b.name}" for a, b in pairs]
+    return _frame(fitted, names, "lag", shown, correlation=value, se=error, lower=lower, upper=upper)
+
+
+def _correlation(
+    fitted: Fitted, first: np.ndarray, second: np.ndarray, lags: np.ndarray, group: int, theta: np.ndarray
+) -> np.ndarray:
+    """The earlier time is the group's mean time, which matters only if the curve is not stationary."""
+    layout = fitted.model.layout
+    times = (
+        fitted.descriptives.mean_time[group] + np.maximum(-lags, 0),
+        fitted.descriptives.mean_time[group] + np.maximum(lags, 0),
+    )
+    bases = [_average_basis(fitted, group, time, theta) for time in times]
+    weights = curve_noise_weights(layout, theta)
+    white = weights @ gather(theta, layout.paths.white) @ weights.T
+
+    def covariance(a: int, b: int) -> np.ndarray:
+        processes = process_covariance(
+            layout, theta, fitted.descriptives.link_means[group], (times[a], times[b]), (bases[a], bases[b])
+        )
+        return processes + white * (times[a] == times[b])[:, None, None]
+
+    return (
+        covariance(0, 1)[:, first, second]
+        / np.sqrt(covariance(0, 0)[:, first, first] * covariance(1, 1)[:, second, second])
+    ).T

@@ -1,0 +1,160 @@
+"""The persons and times that predict() is asked about, placed among the observed rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.assemble import read_ids
+from ...data.clock import UNITS, read_time
+from ...data.covariates import read_covariate
+from ...data.frames import Frame
+from ...data.panel import Coding, Panel, offsets_of
+from ...data.timestamps import Stamps
+from ...data.values import cell_error, label_of
+from ...errors import DataError, listing
+from ...results.fitted import Model
+from .population import number_array
+
+_LEAST_SHARE = 64
+
+
+@dataclass(frozen=True)
+class Request:
+    """One element for each prediction."""
+
+    person: np.ndarray
+    time: np.ndarray
+    row: np.ndarray  # the person's observed row at that time, or -1
+    covariates: dict[str, np.ndarray]
+
+    def select(self, chosen: np.ndarray) -> "Request":
+        covariates = {name: column[chosen] for name, column in self.covariates.items()}
+        return Request(self.person[chosen], self.time[chosen], self.row[chosen], covariates)
+
+
+def find_persons(panel: Panel, ids: Any) -> np.ndarray:
+    place = {label_of(person): index for index, person in enumerate(panel.ids.tolist())}
+    unknown = [label_of(person) for person in ids if label_of(person).strip() not in place]
+    if unknown:
+        raise DataError(
+            f"There is no person {listing(unknown, 5)} in the data, whose ids begin {listing(panel.ids[:5])}. "
+            "To predict for new persons, with or without responses, pass their rows as data=."
+        )
+    return np.array([place[label_of(person).strip()] for person in ids], dtype=np.intp)
+
+
+def is_frame(times: Any) -> bool:
+    return hasattr(times, "columns") or isinstance(times, dict)
+
+
+def id_column(frame: Frame, coding: Coding) -> pd.Series | None:
+    """A frame of times may use the data's own column names, or plain id and time."""
+    name = frame.match(coding.id or "id") or frame.match("id")
+    return None if name is None else frame.column(name)
+
+
+def time_column(frame: Frame, coding: Coding) -> pd.Series:
+    return frame.column(frame.match(coding.time or "time") or "time", " (in times)")
+
+
+def read_request(model: Model, panel: Panel, times: Any, persons: np.ndarray) -> Request:
+    given: dict[str, np.ndarray] = {}
+    if times is None:
+        row = panel.rows_of(persons)
+        return Request(panel.person[row], panel.time[row], row, {n: c[row] for n, c in panel.covariates.items()})
+    if is_frame(times):
+        person, time, given = _read_frame(model.coding, panel, Frame(times), persons)
+    else:
+        grid = number_array(times, "times")
+        person, time = np.repeat(persons, len(grid)), np.tile(grid, len(persons))
+    # Complex numbers sort by their real part first, so they serve as (person, time) keys.
+    keys, wanted = panel.person + 1j * panel.time, person + 1j * time
+    nearest = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    row = np.where(keys[nearest] == wanted, nearest, -1)
+    covariates = {}
+    for name, column in panel.covariates.items():
+        known = (
+            column[panel.offsets[person]]
+            if name in model.coding.person_level
+            else np.where(row < 0, np.nan, column[row])
+        )
+        covariates[name] = np.where(np.isnan(given[name]), known, given[name]) if name in given else known
+        for unknown in np.flatnonzero(np.isnan(covariates[name]))[:1]:
+            raise DataError(
+                f"The model needs the time-varying covariate {name}, which is not known for person "
+                f"{panel.ids[person[unknown]]} at time {time[unknown]:g}. Give times as a frame with id, time and "
+                f"{name}."
+            )
+        row = np.where(covariates[name] == column[row], row, -1)
+    return Request(person, time, row, covariates)
+
+
+def _read_frame(
+    coding: Coding, panel: Panel, frame: Frame, persons: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    column, named = time_column(frame, coding), id_column(frame, coding)
+    time = read_time(column, coding.clock, ())[0]
+    for row in np.flatnonzero(np.isnan(time.instants if isinstance(time, Stamps) else time))[:1]:
+        raise cell_error(column, row, ". Every row of times needs a time.")
+    given = {name: read_covariate(frame, name, coding) for name in coding.covariates if frame.match(name)}
+    if named is None:
+        person, rows = np.repeat(persons, frame.length), np.tile(np.arange(frame.length), len(persons))
+    else:
+        places, ids = read_ids(named)
+        for row in np.flatnonzero(places < 0)[:1]:
+            raise cell_error(named, row, ". Every row of times needs an id.")
+        person = find_persons(panel, ids.tolist())[places]
+        rows = np.flatnonzero(np.isin(person, persons))
+        person = person[rows]
+    if isinstance(time, Stamps):
+        if panel.origins is None:
+            raise DataError("The data's time is numeric, so times must be numbers on the same scale.")
+        elapsed = (time.instants[rows] - panel.origins[person]) / UNITS[coding.clock.unit]
+    else:
+        elapsed = time[rows]
+    return person, elapsed, {name: values[rows] for name, values in given.items()}
+
+
+def interleave(panel: Panel, request: Request) -> tuple[Panel, np.ndarray, np.ndarray]:
+    """A panel with an empty row for each new time, the source row of each of its rows (or -1), and each prediction's.
+
+    Many new times would widen a person's band, so they are dealt out to copies of the person.
+    That keeps the cost linear.
+    """
+    counts = np.diff(panel.offsets)
+    new = np.flatnonzero(request.row < 0)
+    new = new[np.lexsort([request.time[new], request.person[new]])]
+    asked = np.bincount(request.person[new], minlength=len(counts))
+    copies = np.maximum(1, -(-asked // np.maximum(counts, _LEAST_SHARE)))
+    first_copy, owner = offsets_of(copies), request.person[new]
+    copied = panel.select(np.repeat(np.arange(len(counts)), copies))
+    source = panel.rows_of(np.repeat(np.arange(len(counts)), copies))
+    rank = np.arange(len(new)) - offsets_of(asked)[owner]
+    person = np.concatenate([copied.person, first_copy[owner] + rank % copies[owner]])
+    time = np.concatenate([copied.time, request.time[new]])
+    order = np.lexsort([time, person])
+    position = np.argsort(order)
+    merged = replace(
+        copied,
+        offsets=offsets_of(np.bincount(person)),
+        time=time[order],
+        values=np.vstack([copied.values, np.full((len(new), panel.values.shape[1]), np.nan)])[order],
+        covariates={
+            name: np.append(copied.covariates[name], column[new])[order] for name, column in request.covariates.items()
+        },
+    )
+    places = copied.offsets[first_copy[request.person]] + request.row - panel.offsets[request.person]
+    places[new] = len(copied.time) + np.arange(len(new))
+    return merged, np.append(source, np.full(len(new), -1))[order], position[places]
+
+
+def as_frame(panel: Panel, request: Request, names: list[str], columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """`columns` are predictions x curves."""
+    keys = {
+        "id": np.repeat(panel.ids[request.person], len(names)),
+        "time": np.repeat(request.time, len(names)),
+        "latent": np.tile(np.array(names, dtype=object), len(request.time)),
+    }
+    return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()})

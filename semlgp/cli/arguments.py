@@ -1,0 +1,159 @@
+"""The command line's flags and help."""
+
+import argparse
+import re
+from typing import Any
+
+from .. import __version__
+from ..fitting.estimators import ESTIMATORS
+from ..fitting.options import SE_CHOICES
+
+_MODEL = "a model in quotes, or a file that holds one"
+_DATA = "a CSV, TSV, Excel, SPSS, Stata, RDS or Parquet file, with a row for each person and occasion"
+_EXAMPLES = {
+    "fit": [
+        'semlgp fit "mood ~ gp(se) + random(1)" diary.csv --id person --time answered',
+        "semlgp fit model.txt diary.sav --ordered sad,tense --save fit.json --format csv",
+        "semlgp fit model.txt diary.csv --group arm --group-equal loadings,intercepts --missing-values=-99",
+    ],
+    "predict": ["semlgp predict fit.json diary.csv --times 0,0.5,1 --ids 7,12 > curves.csv"],
+    "simulate": [
+        'semlgp simulate "y ~ gp(se, variance=1, lengthscale=0.3); y ~~ 0.1*y" --persons 50 --days 14 > data.csv',
+        "semlgp simulate model.txt --persons control=40,treated=40 --missed 0.2",
+    ],
+    "check": ["semlgp check model.txt", "semlgp check model.txt diary.csv --time answered"],
+    "demo": ["semlgp demo"],
+}
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas, but not those inside brackets, as in cov(1,time)."""
+    return [name.strip() for name in re.split(r",(?![^()]*\))", text) if name.strip()]
+
+
+def _ordered(text: str) -> list[str] | bool:
+    return True if text == "all" else _names(text)
+
+
+def persons(text: str) -> int | dict[str, int]:
+    return (
+        {name: int(size) for name, size in (part.rsplit("=", 1) for part in _names(text))} if "=" in text else int(text)
+    )
+
+
+def hours(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
+
+
+def build_parser() -> argparse.ArgumentParser:
+    def style(examples: list[str]) -> dict[str, Any]:
+        epilog = "examples:\n" + "\n".join(f"  {example}" for example in examples)
+        return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+
+    about = "Latent Gaussian process models for intensive longitudinal data."
+    about += "\nExit codes: 0 done, 1 not converged, 2 bad input."
+    parser = argparse.ArgumentParser("semlgp", description=about, **style([own[0] for own in _EXAMPLES.values()]))
+    parser.add_argument("--version", action="version", version=f"semlgp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, **style(_EXAMPLES[name]))
+
+    _fit_flags(command("fit", "fit a model and print its summary"))
+    _predict_flags(command("predict", "write each person's curves from a saved fit, as CSV"))
+    _simulate_flags(command("simulate", "write data from a model whose values are written in, as CSV"))
+    check = command("check", "check a model, and its data if given, without fitting")
+    check.add_argument("model", metavar="MODEL", help=_MODEL)
+    check.add_argument("data", metavar="DATA", nargs="?", help=_DATA)
+    _model_flags(check)
+    command("demo", "fit a two-group model to simulated example data")
+    return parser
+
+
+def _column_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("columns")
+    person = group.add_mutually_exclusive_group()
+    person.add_argument("--id", metavar="C", help="the column that says who answered (default: id)")
+    person.add_argument("--no-id", dest="id", action="store_const", const=False, help="the data is one person's series")
+    group.add_argument("--time", metavar="C", help="the column that says when (default: time)")
+    group.add_argument("--group", metavar="C", help="the grouping column, if the model has no bar")
+
+
+def _file_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file (found from the file by default)").add_argument
+    add("--encoding", help="such as cp1250")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--sheet", help="the name of an Excel sheet")
+
+
+def _model_flags(parser: argparse.ArgumentParser) -> None:
+    _column_flags(parser)
+    add = parser.add_argument_group("the model and the data").add_argument
+    add("--ordered", type=_ordered, metavar="a,b", help="the ordinal items, or all")
+    add(
+        "--group-equal",
+        type=_names,
+        metavar="KINDS",
+        help="kinds held equal under --group, such as loadings,intercepts",
+    )
+    add("--group-partial", type=_names, metavar="NAMES", help="parameters exempt from --group-equal")
+    add("--group-label", type=_names, metavar="a,b", help="the order of the groups")
+    add("--std-lv", action="store_true", default=None, help="fix a variance to 1 instead of the first loading")
+    add("--missing-values", type=_names, metavar="CODES", help="codes that mean missing: --missing-values=-99,-999")
+    add("--time-unit", metavar="UNIT", help="for timestamps: second, minute, hour, day (default) or week")
+    add("--time-origin", choices=["person", "study"], help="whose first day time starts on (default: person)")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is 1 February")
+    add("--timezone", metavar="ZONE", help="the zone of the timestamps, such as Europe/Amsterdam")
+    _file_flags(parser)
+
+
+def _fit_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help=_MODEL)
+    parser.add_argument("data", metavar="DATA", help=_DATA)
+    _model_flags(parser)
+    add = parser.add_argument_group("estimation").add_argument
+    add("--estimator", choices=["auto", *ESTIMATORS], help="default: ml, or stem if any item is ordinal")
+    add("--se", choices=SE_CHOICES, help="default: auto, which is jackknife for gp() with 10 persons in each group")
+    add("--bootstrap", type=int, metavar="N", help="resamples for --se bootstrap (default: 1000)")
+    add("--burn-in", type=int, metavar="N", help="StEM iterations to drop (default: chosen from the chain)")
+    add("--iterations", type=int, metavar="N", help="StEM iterations to average (default: chosen from the chain)")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=["text", "json", "csv", "html", "latex", "markdown"], default="text")
+    add("--standardized", action="store_true", help="add standardized estimates")
+    add("--save", metavar="FILE", help="save the fit, for semlgp predict or semlgp.load()")
+    add("--include-data", action="store_true", help="put the participants' rows in the saved fit")
+
+
+def _predict_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help="a file from semlgp fit --save")
+    parser.add_argument(
+        "data", metavar="DATA", nargs="?", help="the persons to score (default: those saved with the fit)"
+    )
+    parser.add_argument(
+        "--times", help="numbers such as 0,0.5,1, or a file with id, time and covariates (default: as observed)"
+    )
+    parser.add_argument("--ids", type=_names, metavar="a,b", help="only these persons")
+    parser.add_argument("--level", type=float, default=0.95, help="of the band (default: 0.95)")
+    _file_flags(parser)
+
+
+def _simulate_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help=_MODEL)
+    add(
+        "--design",
+        metavar="FILE",
+        help="a file with a row for each person and occasion, in place of the next six flags",
+    )
+    add("--persons", type=persons, metavar="N", help="a number (default: 100), or groups such as a=40,b=40")
+    add("--days", type=int, metavar="N", help="default: 14")
+    add("--per-day", type=int, metavar="N", help="default: 4")
+    add("--schedule", choices=["signal", "fixed", "daily"], help="default: signal, at random times")
+    add("--hours", type=hours, metavar="FIRST,LAST", help="default: 9,21")
+    add("--missed", type=float, metavar="P", help="the chance that a prompt is missed (default: 0)")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--curves", action="store_true", help="add the true curves")
+    _column_flags(parser)

@@ -1,0 +1,182 @@
+"""The command line. Results go to stdout; progress and warnings go to stderr."""
+
+import argparse
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.simulation.designs import design, example_data
+from ..data.delimited import decode
+from ..data.readers import read_bytes, read_data, read_file
+from ..engine.maximum.maximum_likelihood import starting_spaces
+from ..errors import ModelError, SemlgpError, SemlgpWarning, counted, warn
+from ..fitting.binding import bind
+from ..fitting.options import Options
+from ..interface import functions
+from ..interface.fit import Fit
+from ..report.document import as_csv
+from ..report.saving import to_json
+from .arguments import build_parser
+
+_DEMO = """negative_affect ~ c(m_bpd, m_mdd)*1 + gp(se, variance=c(v_bpd, v_mdd), lengthscale=c(l_bpd, l_mdd)) | group
+level := m_bpd - m_mdd
+variance := v_bpd - v_mdd
+lengthscale := l_bpd - l_mdd"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 when done, 1 if the fit did not converge, and 2 for a bad model, data or usage."""
+    arguments = build_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        # A redirected stream would otherwise use the system's code page, which lacks most letters.
+        sys.stdout.reconfigure(**({"errors": "backslashreplace"} if sys.stdout.isatty() else {"encoding": "utf-8"}))
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SemlgpWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"semlgp: warning: {message}", file=sys.stderr)
+        try:
+            status = _COMMANDS[arguments.command](arguments)
+            sys.stdout.flush()
+            return status
+        except SemlgpError as error:
+            print(f"semlgp: error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("semlgp: stopped", file=sys.stderr)
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+
+
+def _model_text(argument: str) -> str:
+    """Every statement has a ~ or a |, so text with neither can only be meant as a file's name."""
+    if not os.path.isfile(argument) and set(argument) & set("~|\u223c\n"):
+        return argument
+    if not os.path.exists(argument) and set(argument) & set(" =+"):
+        raise ModelError(f"{argument} is neither a file nor a model: a model has a statement such as y ~ gp(se).")
+    text, messages = decode(read_bytes(argument))
+    warn(messages)
+    return text
+
+
+def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
+
+
+def _fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return _given(arguments, [field.name for field in fields(Options)])
+
+
+def _data(arguments: argparse.Namespace, id_column: Any) -> Any:
+    frame, messages = read_file(
+        arguments.data, arguments.encoding, arguments.decimal, arguments.sheet, id_column or "id"
+    )
+    warn(messages)
+    return frame
+
+
+def _fit(arguments: argparse.Namespace) -> int:
+    if arguments.include_data and not arguments.save:
+        raise ModelError("--include-data says what goes into the saved fit, so it needs --save FILE.")
+    if arguments.save:
+        _check_target(arguments.save, [arguments.model, arguments.data])
+    fit = functions.fit(_model_text(arguments.model), _data(arguments, arguments.id), **_fit_options(arguments))
+    sys.stdout.write(_render(fit, arguments.format, arguments.standardized))
+    if arguments.save:
+        fit.save(arguments.save, arguments.include_data)
+    return 0 if fit.converged else 1
+
+
+def _check_target(target: str, inputs: list[str]) -> None:
+    """Before the fit, so that a long one is not lost."""
+    path = Path(target).expanduser()
+    if not os.path.isdir(path.parent) or os.path.isdir(path):
+        raise ModelError(f"--save needs a file's name in a folder that exists; {target} is not one.")
+    if os.path.exists(path) and any(os.path.exists(source) and os.path.samefile(source, path) for source in inputs):
+        raise ModelError(f"--save {target} would overwrite an input. Choose another name, such as fit.json.")
+
+
+def _render(fit: Fit, form: str, standardized: bool) -> str:
+    if form == "csv":
+        return as_csv(fit.parameter_estimates(standardized=standardized).reset_index())
+    if form == "json":
+        document = {
+            "converged": fit.converged,
+            "fit_measures": fit.fit_measures().to_dict(),
+            "parameters": fit.parameter_estimates(standardized=standardized).reset_index().to_dict("records"),
+            "warnings": fit._fitted.results.warnings,
+        }
+        return json.dumps(to_json(document), indent=1) + "\n"
+    summary = fit.summary(standardized)
+    return (str(summary) if form == "text" else getattr(summary, f"to_{form}")()).rstrip("\n") + "\n"
+
+
+def _predict(arguments: argparse.Namespace) -> int:
+    fit = functions.load(arguments.fit)
+    data = None if arguments.data is None else _data(arguments, fit._fitted.model.coding.id)
+    if data is None and _given(arguments, ["encoding", "decimal", "sheet"]):
+        raise ModelError("--encoding, --decimal and --sheet say how to read DATA, and none is given.")
+    times = None if arguments.times is None else _times(arguments.times)
+    sys.stdout.write(as_csv(fit.predict(data, times, arguments.ids, arguments.level)))
+    return 0
+
+
+def _times(text: str) -> np.ndarray | pd.DataFrame:
+    try:
+        return np.array(text.split(","), dtype=float)
+    except ValueError:
+        return read_data(text)
+
+
+def _simulate(arguments: argparse.Namespace) -> int:
+    shape = _given(arguments, ["persons", "days", "per_day", "schedule", "hours", "missed"])
+    if arguments.design and shape:
+        raise ModelError(
+            f"--design gives the whole schedule, so --{next(iter(shape)).replace('_', '-')} cannot go with it."
+        )
+    schedule = arguments.design or design(**shape, seed=arguments.seed)
+    columns = _given(arguments, ["id", "time", "group"])
+    sys.stdout.write(
+        as_csv(
+            functions.simulate(
+                _model_text(arguments.model), schedule, arguments.seed, curves=arguments.curves, **columns
+            )
+        )
+    )
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    text, options = _model_text(arguments.model), _fit_options(arguments)
+    if arguments.data is None:
+        if options or _given(arguments, ["encoding", "decimal", "sheet"]):
+            raise ModelError("These options describe the data, so they need DATA after the model.")
+        print(functions.parse(text))
+        return 0
+    bound = bind(text, _data(arguments, arguments.id), Options(**options))
+    warn(bound.warnings)
+    table = bound.model.table
+    next(starting_spaces(table, bound.model.layout, bound.model.sample(bound.panel)))
+    size = f"{counted(len(bound.panel.ids), 'person')}, {counted(len(bound.panel.time), 'occasion')}"
+    print(f"{table.graph}\n\n# {size}, {counted(len(table.free), 'free parameter')}:")
+    print("\n".join(f"#   {entry.name}" for entry in table.free))
+    return 0
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    print("Simulated data: two groups of patients rate their mood about five times a day for four weeks.")
+    print(f"Do the groups differ in level, in variance, or in how long a mood lasts?\n\n{_DEMO}\n")
+    fit = functions.fit(_DEMO, example_data("bpd"))
+    print(fit.summary())
+    return 0 if fit.converged else 1
+
+
+_COMMANDS = {"fit": _fit, "predict": _predict, "simulate": _simulate, "check": _check, "demo": _demo}

@@ -1,0 +1,1 @@
+"""Parameters and arrays to a log-likelihood, its gradient and the posterior."""

@@ -1,0 +1,62 @@
+"""The structural model at one time, in the matrices of a path model.
+
+The variables are x = B x + C basis + processes + white noise of covariance P. So their total effects on each other are
+T, the inverse of I - B.
+"""
+
+import numpy as np
+
+from ...model.graph import Role, Variable
+from .design_matrix import DesignMatrix
+from .places import Places, gather
+
+
+class PathMatrices:
+    """As places: B is `edges`, C `coefficients`, P `white`, and the covariance of random() coefficients `random`."""
+
+    def __init__(self, places: Places, basis: DesignMatrix) -> None:
+        self._places = places
+        graph, size = places.graph, len(places.variables)
+        randoms = [variance for variable in graph.carriers for variance in variable.random_variances]
+        self.random_column = np.array([basis.column_of[variance] for variance in randoms], dtype=np.intc)
+        self.random_carrier = np.array([graph.carriers.index(variance.variable) for variance in randoms], dtype=np.intc)
+        self.edges, self.white = np.full((size, size), -1), np.full((size, size), -1)
+        self.coefficients, self.random = np.full((size, len(basis.columns)), -1), np.full((len(randoms),) * 2, -1)
+        for parameter, place in places.place.items():
+            row, ends = places.index[parameter.variable], parameter.between or (parameter, parameter)
+            if parameter.source is not None:
+                self.edges[row, places.index[parameter.source]] = place
+            elif parameter.role in (Role.INTERCEPT, Role.COEFFICIENT):
+                self.coefficients[row, basis.column_of[parameter]] = place
+            elif parameter.role is Role.WHITE:
+                first, second = (places.index[end.variable] for end in ends)
+                self.white[first, second] = self.white[second, first] = place
+            elif parameter.role is Role.RANDOM:
+                first, second = map(randoms.index, ends)
+                self.random[first, second] = self.random[second, first] = place
+        depth: dict[Variable | None, int] = {}
+        for variable in graph.causal_order:
+            depth[variable] = max((depth[edge.source] + 1 for edge in variable.parents), default=0)
+        self._depth, self._identity = max(depth.values()), np.eye(size)
+
+    def reach(self) -> np.ndarray:
+        """Not zero where a path leads from the column's variable to the row's."""
+        return np.linalg.matrix_power(self._identity + (self.edges >= 0), self._depth)
+
+    def total_effects(self, theta: np.ndarray) -> np.ndarray:
+        """T, as a finite sum because the graph has no cycles."""
+        edges = gather(theta, self.edges)
+        total = self._identity + edges
+        for _ in range(self._depth - 1):
+            total = self._identity + edges @ total
+        return total
+
+    def total_means(self, theta: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """The mean of every variable, at one row of the basis for each group of theta."""
+        index, place = self._places.index, self._places.place
+        means = (gather(theta, self.coefficients) * basis[..., None, :]).sum(axis=-1)
+        for variable in self._places.graph.causal_order:
+            for edge in variable.parents:
+                assert edge.source is not None
+                means[..., index[variable]] += theta[..., place[edge]] * means[..., index[edge.source]]
+        return means

@@ -1,0 +1,1 @@
+"""The maximum itself: its verdict, what is degenerate there, and each person's influence on it."""

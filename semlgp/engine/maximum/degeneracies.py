@@ -1,0 +1,112 @@
+"""Which estimates at an optimum lie on a boundary, outside what the schedule can show, or on a ridge."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...errors import listing
+from ...model.entries import Entry
+from ...model.graph import Role
+from ..optimiser.coordinates import CoordinateSpace
+from ..optimiser.information import Information
+
+# A parameter is part of a ridge if it has this share of the movement along it.
+_INVOLVED = 0.03
+# A standard error of this many natural steps means no information, as when a covariate separates two categories.
+_WIDEST = 5.0
+
+
+class Degeneracies:
+    def __init__(self, space: CoordinateSpace, x: np.ndarray, information: Information) -> None:
+        self.space, self.x, self.information = space, x, information
+        self.held: set[int] = set()  # coordinates that the data does not pin down in the ordinary way
+        self.without_se: set[int] = set()  # entries of the table
+        self.on_boundary: set[int] = set()  # entries of the table
+        self.warnings: list[str] = []
+        self._values = space.table.entry_values(space.free(x))
+        self._find_boundaries()
+        self._find_lost_lengthscales()
+        self._find_ridges()
+
+    def _entries_moved_by(self, coordinates: Iterable[int]) -> set[int]:
+        return set(np.flatnonzero(self.space.table.matrix[:, list(coordinates)].any(axis=1)).tolist())
+
+    def _withhold(self, coordinates: set[int]) -> None:
+        self.held |= coordinates
+        self.without_se |= self._entries_moved_by(coordinates)
+
+    def _find_boundaries(self) -> None:
+        space, table = self.space, self.space.table
+        edges = [(int(k), False, [table.entries.index(table.free[k])]) for k in space.squares]
+        for k, is_angle, entries in edges + [edge for block in space.blocks for edge in block.edges()]:
+            distance = abs(np.cos(self.x[k]) if is_angle else self.x[k])
+            # Near zero, and also a small fraction of a standard error from it.
+            if distance > 0.02 or distance**2 * abs(self.information.matrix[k, k]) > 1e-3:
+                continue
+            self.held.add(k)
+            self.on_boundary |= self._entries_moved_by(np.flatnonzero(table.matrix[entries].any(axis=0)))
+            self.without_se |= self.on_boundary
+            if is_angle or self._values[entries[0]] > 1e-3 * space.centre[k]:
+                self.warnings.append(
+                    f"The covariance matrix with {listing(table.entries[k].name for k in entries)} is singular: a "
+                    "correlation is at +1 or -1, the boundary, so these have no standard errors. Remove one of the "
+                    "terms, or fix a covariance to 0."
+                )
+            else:
+                self._report_zero(table.entries[entries[0]])
+
+    def _report_zero(self, variance: Entry) -> None:
+        """A process without variance takes its other parameters with it."""
+        variable, free = variance.parameter.variable, self.space.table.free
+        cure = "Try the model without it."
+        if variance.parameter.role is Role.WHITE and not variable.latent:
+            cure = "Fix it to 0, or check for too few or nearly identical items."
+        self.warnings.append(f"{variance.name} is estimated at zero, the boundary, so it has no standard error. {cure}")
+        own = [
+            p for process in variable.processes if process.variance is variance.parameter for p in process.parameters
+        ]
+        own += [link for parameter in (variance.parameter, *own) for link in parameter.links]
+        self._withhold(
+            {k for k, entry in enumerate(free) if entry.parameter in own and variance.group in (None, entry.group)}
+        )
+
+    def _find_lost_lengthscales(self) -> None:
+        start, table, layout = self.space.start, self.space.table, self.space.layout
+        schedule, typical = start.schedule, dict(zip(layout.kernels.links, start.sample.kernel_covariates.mean(axis=0)))
+        for k in map(int, self.space.logs):
+            entry = table.free[k]
+            if k in self.held or entry.parameter.about is None or entry.parameter.about.role != "lengthscale":
+                continue
+            theta = self._values[table.entry_of[entry.group or 0]]
+            effect = sum(theta[place] * typical[place] for place in layout.places(entry.parameter.links))
+            value = theta[layout.place[entry.parameter]] * np.exp(effect)
+            is_vague = not 0 < self.information.inverse[k, k] < 0.5**2
+            if value < schedule.short_gap / 4 or (is_vague and value < schedule.gap / 2):
+                problem = f"far below the gaps between occasions (typically {schedule.gap:.3g})"
+                cure = "The process cannot be told from white noise: remove it, or fix the lengthscale."
+            elif value > 10 * schedule.span or (is_vague and value > schedule.span):
+                problem = f"beyond the span of the series ({schedule.span:.3g})"
+                cure = "The process hardly changes within a person: try random(1) or random(1 + time) in its place."
+            else:
+                continue
+            self.warnings.append(f"{entry.name} is {value:.3g}, {problem}, so it has no standard error. {cure}")
+            self._withhold({k})
+
+    def _find_ridges(self) -> None:
+        space, ridges = self.space, self.information.uninformed
+        errors = np.sqrt(np.abs(self.information.inverse.diagonal()))
+        is_lost = (np.linalg.norm(ridges, axis=0) > _INVOLVED) | (errors > np.maximum(_WIDEST, np.abs(self.x) / 2))
+        lost = set(np.flatnonzero(is_lost).tolist())
+        if lost - self.held:
+            # One coordinate can move several parameters.
+            moved = np.abs(ridges * self.information.scales @ space.linearise(self.x)[1])
+            moved /= np.abs(space.start.steps).max(axis=0)
+            lost |= set(np.flatnonzero((moved > _INVOLVED * moved.max(axis=1, keepdims=True)).any(axis=0)).tolist())
+            names = listing(space.table.free[k].name for k in sorted(lost - self.held))
+            self.warnings.append(
+                f"The model is not identified on this data: the information matrix is singular, or nearly, in {names}. "
+                "They can change without changing the fit, so their estimates are arbitrary and they have no "
+                "standard errors. "
+                "Fix or remove one of them."
+            )
+        self._withhold(lost)

@@ -1,0 +1,146 @@
+"""Maximum likelihood, exact or by EP: search, converge, and confirm with the observed information."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import DataError, ModelError, listing
+from ...model.graph import Role
+from ...model.table import Table
+from ..likelihood.exact import Likelihood
+from ..likelihood.identification import check_structure
+from ..likelihood.layout import Layout
+from ..likelihood.linear_algebra import positive_definite
+from ..likelihood.sample import Sample
+from ..likelihood.sufficient_statistics import by_sufficient_statistics
+from ..likelihood.symmetries import scale_powers
+from ..optimiser.bfgs import Ascent, bfgs
+from ..optimiser.coordinates import CoordinateSpace
+from ..optimiser.information import Information
+from ..optimiser.objective import Objective, Point
+from ..search.grid_search import search
+from ..starts.sample_moments import Schedule
+from ..starts.start import Start
+from .degeneracies import Degeneracies
+from .term_order import Ordering
+
+# Log-likelihood left to gain at convergence. The last Newton step is then under 0.005 standard errors, and is taken.
+TOLERANCE = 1e-5
+_RATES_PER_SPAN = (-1.5, -6.0, 1.5, 5.0)
+
+
+@dataclass
+class Maximum:
+    objective: Objective
+    x: np.ndarray
+    loglik: float
+    information: Information
+    converged: bool
+    degeneracies: Degeneracies
+
+
+def starting_spaces(table: Table, layout: Layout, sample: Sample) -> Iterator[CoordinateSpace]:
+    """After every check that needs no fit. There are several if an exptrend() rate has to be searched for."""
+    check_structure(table, layout)
+    schedule = Schedule(sample)
+    if table.graph.processes and not schedule.has_gaps:
+        raise DataError("No person has two different times, so gp() has nothing to go on. Check id and time.")
+    if layout.basis.rate_count and np.abs(sample.time).max() > 40 * max(np.ptp(sample.time), schedule.span):
+        raise DataError("exptrend() would overflow, because time is so far from 0. Subtract the start of the study.")
+    searches_rate = any(entry.parameter.role is Role.RATE and entry.start is None for entry in table.free)
+    for rate in _RATES_PER_SPAN if searches_rate else _RATES_PER_SPAN[:1]:
+        yield CoordinateSpace(Start(table, layout, sample, schedule, rate / max(np.ptp(sample.time), schedule.span)))
+
+
+def maximise(table: Table, likelihood: Likelihood) -> Maximum:
+    spaces, condensed = (
+        starting_spaces(table, likelihood.layout, likelihood.sample),
+        by_sufficient_statistics(likelihood),
+    )
+    objectives = (Objective(space, condensed or likelihood, likelihood) for space in spaces)
+    attempts = [(objective, search(objective)) for objective in objectives]
+    objective, ascent = max(attempts, key=lambda attempt: attempt[1].predicted_value)
+    if ascent.point.value == -np.inf:
+        raise ModelError(
+            "The likelihood cannot be computed at any starting values, because the model makes some responses exact "
+            "functions of others. Free a residual variance that is fixed to 0, or check the fixed values."
+        )
+    return _converge(*_reflected(objective, _ordered(objective, ascent)))
+
+
+def _ordered(objective: Objective, ascent: Ascent) -> Ascent:
+    """Interchangeable terms go from fast to slow. The space stays, since boundaries are judged in its units."""
+    space, ordering = objective.space, Ordering(objective.space.start)
+    if not ordering.swaps:
+        return ascent
+    # Terms that are close could still pass each other on the way to the top.
+    ascent = bfgs(objective, ascent.point, TOLERANCE / 10, ascent.curvature)
+    free = space.free(ascent.point.x)
+    ordered = ordering.ordered(free)
+    if ordered is free:
+        return ascent
+    moved = bfgs(objective, space.encode(ordered), TOLERANCE)
+    return moved if moved.predicted_value > ascent.predicted_value - 0.01 else ascent
+
+
+def _reflected(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]:
+    """Under std_lv, turn each latent variable around whose first loading came out negative."""
+    space, table = objective.space, objective.space.table
+    free = space.free(ascent.point.x)
+    theta, turned = table.theta(free), False
+    moves = table.directions.reshape(len(free), theta.size).T
+    for latent in reversed([v for v in table.graph.causal_order if v.latent]) if table.std_lv else ():
+        negative = theta[:, space.layout.place[latent.loadings[0]]] < 0
+        if negative.any():
+            wanted = np.where(negative[:, None], theta * (-1.0) ** scale_powers(space.layout, latent), theta)
+            moved = free + np.linalg.lstsq(moves, (wanted - theta).ravel())[0]
+            if np.allclose(table.theta(moved), wanted):
+                free, theta, turned = moved, wanted, True
+    if not turned:
+        return objective, ascent
+    objective = Objective(CoordinateSpace(space.start, free), objective.likelihood, objective.whole)
+    return objective, bfgs(objective, objective.space.origin, TOLERANCE)
+
+
+def _observed_information(objective: Objective, point: Point) -> Information:
+    """One-sided differences will do, unless the matrix is near enough to singular for their error to matter."""
+    information = Information(objective.information(point))
+    if information.least < objective.likelihood.near_singular:
+        return Information(objective.information(point, precise=True))
+    return information
+
+
+def _escape_saddle(objective: Objective, point: Point, information: Information) -> Point:
+    escape = information.uninformed[0] * information.scales
+    trial = objective(point.x + 0.2 * escape / np.abs(escape).max())
+    return trial if trial.value > point.value - 1 else point
+
+
+def _converge(objective: Objective, ascent: Ascent) -> Maximum:
+    start, curvature = ascent.point, ascent.curvature
+    for _ in range(6):
+        point = bfgs(objective, start, TOLERANCE / 10, curvature).point
+        information = _observed_information(objective, point)
+        point = point if objective.likelihood.is_exact else objective(point.x)
+        gain, is_saddle = information.gain(point.gradient), information.least < -1e-3
+        converged = gain < TOLERANCE and not is_saddle
+        if converged:
+            break
+        start = _escape_saddle(objective, point, information) if is_saddle else point
+        curvature = positive_definite(information.matrix, 1e-3)
+    x, loglik, step = point.x, point.value, information.inverse @ point.gradient
+    if converged and np.abs(step).max(initial=0.0) < 1e-2 and objective.space.theta(x + step) is not None:
+        x, loglik = x + step, loglik + float(point.gradient @ step) / 2
+    degeneracies = Degeneracies(objective.space, x, information)
+    # Along a ridge or towards a boundary the matrix is slightly indefinite; that is reported for what it is.
+    converged |= gain < 100 * TOLERANCE and bool(degeneracies.held) and information.least > -0.05
+    if not converged:
+        steep = np.argsort(-np.abs(point.gradient) * information.scales)[:3]
+        degeneracies.warnings.insert(
+            0,
+            "The fit did not converge, so do not use these estimates. The likelihood still changes with "
+            f"{listing(objective.space.table.free[k].name for k in steep)}. Simplify the model, check the fixed "
+            "values and constraints, or give values with start().",
+        )
+    return Maximum(objective, x, loglik, information, converged, degeneracies)

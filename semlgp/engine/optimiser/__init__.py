@@ -1,0 +1,1 @@
+"""Unconstrained coordinates, BFGS in them, and the observed information."""

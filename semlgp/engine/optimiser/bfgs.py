@@ -1,0 +1,98 @@
+"""Quasi-Newton ascent. Unlike SciPy's, it starts from a given curvature and steps back from impossible points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .objective import Objective, Point
+
+# In the optimiser's coordinates, a first step this long is already a large change.
+_FIRST_RADIUS = 1.0
+
+
+@dataclass(frozen=True)
+class Ascent:
+    point: Point
+    curvature: np.ndarray
+    step: np.ndarray  # the next one, not taken
+    gain: float  # what it would add to the log-likelihood
+
+    @property
+    def predicted_value(self) -> float:
+        return self.point.value + self.gain
+
+
+def _step_within(curvature: np.ndarray, gradient: np.ndarray, radius: float) -> np.ndarray:
+    """Newton's step, damped until no coordinate moves further than the radius."""
+    values, vectors = np.linalg.eigh(curvature)
+    values, rotated, damping = np.maximum(values, 1e-12 * values[-1]), gradient @ vectors, 0.0
+    while np.abs(step := vectors @ (rotated / (values + damping))).max() > radius:
+        damping = max(2 * damping, values[0] / 2, np.abs(gradient).max() / radius * 1e-6)
+    return step
+
+
+def _site_tolerance(gain: float) -> float:
+    return float(np.clip(1e-3 * np.sqrt(gain), 1e-7, 2e-2))
+
+
+def bfgs(
+    objective: Objective,
+    x: np.ndarray | Point,
+    tolerance: float,
+    curvature: np.ndarray | None = None,
+    held: np.ndarray | None = None,
+    most_steps: int = 400,
+    give_up: Callable[[Point, float], bool] = lambda point, gain: False,
+) -> Ascent:
+    """Go up until less than `tolerance` is left to gain, without moving the `held` coordinates."""
+    point = x if isinstance(x, Point) else objective(x, _site_tolerance(1e3 * tolerance))
+    size = len(point.x)
+    active = np.arange(size) if held is None else np.delete(np.arange(size), held)
+    if point.value == -np.inf or not len(active):
+        return Ascent(point, np.eye(size) if curvature is None else curvature, np.zeros(size), 0.0)
+    is_rough = curvature is None or held is not None
+    curvature = objective.rough_curvature(point) if curvature is None else curvature
+    radius, step, part = _FIRST_RADIUS, np.zeros(size), np.ix_(active, active)
+    for count in range(most_steps + 1):
+        step[active] = np.linalg.solve(curvature[part], point.gradient[active])
+        if not np.abs(step).max() <= radius:
+            step[active] = _step_within(curvature[part], point.gradient[active], radius)
+        gain = float(point.gradient @ step - step @ curvature @ step / 2)
+        is_done = gain < tolerance or count == most_steps or give_up(point, gain)
+        found = None if is_done else _along(objective, point, step, gain)
+        if found is None:
+            break
+        taken, fall = found.x - point.x, point.gradient - found.gradient
+        radius = min(max(_FIRST_RADIUS, 2.5 * np.abs(taken).max()), 1e3)
+        if is_rough and gain > 3 and count < 3 and held is None:
+            curvature = objective.rough_curvature(found)
+        if is_rough and gain > 0.3:
+            # Heavy tails make the scores' spread overstate the curvature, and BFGS is slow to unlearn that.
+            curvature = curvature * np.clip(taken @ fall / (taken @ curvature @ taken), 0.3, 1.0)
+        curvature, point = _updated(curvature, taken, fall), found
+    return Ascent(point, curvature, step, gain)
+
+
+def _along(objective: Objective, point: Point, step: np.ndarray, gain: float) -> Point | None:
+    """Backtrack to a better point. Where values differ by no more than rounding, the slope decides."""
+    slope, length = float(point.gradient @ step), 1.0
+    rounding = 1e-10 * abs(point.value) + objective.likelihood.value_noise * gain
+    for _ in range(25):
+        trial = objective(point.x + length * step, _site_tolerance(gain))
+        rise = trial.value - point.value
+        if rise > 1e-3 * length * slope or (rise > -rounding and abs(trial.gradient @ step) < 0.9 * slope):
+            return trial
+        peak = length * slope / (2 * (length * slope - rise)) if rise > -np.inf else 0.3
+        length *= min(max(peak, 0.1), 0.5)
+    return None
+
+
+def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """BFGS, with Powell's damping to stay positive definite."""
+    pushed = curvature @ step
+    expected, found = step @ pushed, step @ fall
+    if found < 0.2 * expected:
+        weight = 0.8 * expected / (expected - found)
+        fall, found = weight * fall + (1 - weight) * pushed, 0.2 * expected
+    return curvature - np.outer(pushed, pushed / expected) + np.outer(fall, fall / found)

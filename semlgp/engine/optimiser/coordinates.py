@@ -1,0 +1,218 @@
+"""The coordinates that the optimiser moves in: unconstrained, and of about unit scale whatever the data's units.
+
+Coordinate k belongs to free parameter k. Variances are squares, so that zero is an ordinary point;
+kernel parameters are logarithms; covariance matrices are Cholesky factors; the rest is linear.
+"""
+
+from __future__ import annotations
+
+from copy import copy
+
+import numpy as np
+
+from ...errors import ModelError
+from ...model.graph import Parameter, Role
+from ..likelihood.complex_step import value_and_jacobian
+from ..starts.means import first_thresholds
+from ..starts.start import Start
+from .cholesky_blocks import CovarianceBlock, connected_variances
+
+# Means this many sds from zero tie intercepts to loadings too tightly for fixed linear steps.
+_FAR_FROM_ZERO = 30.0
+
+
+class CoordinateSpace:
+    def __init__(self, start: Start, free: np.ndarray | None = None) -> None:
+        self.start, self.table, self.layout = start, start.table, start.layout
+        table, self.centre = self.table, (start.free if free is None else free).copy()
+        parameters = [entry.parameter for entry in table.free]
+        self.logs = np.flatnonzero([parameter.role is Role.KERNEL for parameter in parameters])
+        self.blocks = self._make_blocks()
+        owned = {int(own) for block in self.blocks for own in block.owned.ravel() if own >= 0}
+        self.squares = np.flatnonzero([p.is_variance and k not in owned for k, p in enumerate(parameters)])
+        # The coordinates that are square roots of a variance, or of what is left of one.
+        self.roots = [
+            int(k) for k in (*self.squares, *(own for b in self.blocks for own in b.owned.diagonal())) if k >= 0
+        ]
+        positive = np.flatnonzero([parameter.is_positive for parameter in parameters])
+        self.centre[positive] = np.where(
+            self.centre[positive] > 0, self.centre[positive], start.steps.diagonal()[positive]
+        )
+        self._link_means = self._centre_links()
+        self.pinned: dict[int, float] = {}
+        self._positive_entries = np.flatnonzero([entry.parameter.is_positive for entry in table.entries])
+        self._rising = np.setdiff1d(np.arange(len(self.layout.thresholds)), self.layout.first_threshold)
+        self._edges = np.flatnonzero([parameter.source is not None for parameter in parameters])
+        self._follows_loadings = bool(len(self._edges) and len(start.locations)) and self._is_far_from_zero()
+        self.origin = np.zeros(len(parameters))
+        self.origin[self.squares] = 1.0
+        for block in self.blocks:
+            block.encode(self.centre, self.origin)
+        self._make_feasible()
+        # The log of each kernel parameter at the origin, for a person with the mean covariates.
+        self.log_typical = start.link_shifts(table.theta(self.centre))
+        self.log_typical[self.logs] += np.log(self.centre[self.logs])
+
+    def pinning(self, values: dict[int, float]) -> CoordinateSpace:
+        """The smaller model in which these coordinates are fixed. Its points are points of this space too."""
+        space = copy(self)
+        space.pinned, space.origin = self.pinned | values, self.origin.copy()
+        space.origin[list(values)] = list(values.values())
+        return space
+
+    def coordinates_of(self, parameters: list[Parameter], with_links: bool = False) -> np.ndarray:
+        """Those that are not pinned."""
+        wanted = parameters + [link for parameter in parameters for link in parameter.links if with_links]
+        own = [k for k, entry in enumerate(self.table.free) if entry.parameter in wanted and k not in self.pinned]
+        return np.array(own, dtype=np.intp)
+
+    def _make_blocks(self) -> list[CovarianceBlock]:
+        table = self.table
+        distinct: dict[object, CovarianceBlock] = {}
+        for variances, covariances in connected_variances(self.layout):
+            for group in range(table.group_count):
+                block = CovarianceBlock(table, self.layout, group, variances, covariances)
+                distinct.setdefault(block.key, block)
+        settled = {k for k, entry in enumerate(table.free) if table.in_constraint[k]}
+        settled |= {
+            k for k, entry in enumerate(table.free) if not (entry.parameter.is_variance or entry.parameter.between)
+        }
+        for block in distinct.values():
+            block.claim(settled)
+        return list(distinct.values())
+
+    def _centre_links(self) -> np.ndarray | None:
+        """A kernel parameter's coordinate is its value at the mean covariates: log factor = free @ this."""
+        table, layout = self.table, self.layout
+        if not len(layout.kernels.links):
+            return None
+        means = dict(zip(layout.kernels.links, self.start.sample.kernel_covariates.mean(axis=0)))
+        matrix = np.zeros((len(table.free),) * 2)
+        for k, entry in enumerate(table.free):
+            for place in layout.places(entry.parameter.links):
+                matrix[:, k] -= means[place] * table.directions[:, entry.group or 0, place]
+        return matrix
+
+    def _is_far_from_zero(self) -> bool:
+        moments, layout = self.start.moments, self.layout
+        sds = np.array([self.start.sd[variable] for variable in layout.variables])
+        means = layout.paths.total_means(self.table.theta(self.centre), moments.basis_mean) / sds
+        spread = np.linalg.norm(moments.pooled_root[1:, 1:], axis=0)
+        is_source = (layout.paths.edges >= 0).any(axis=0)
+        return bool(
+            np.any(np.abs(means[:, is_source]) > _FAR_FROM_ZERO)
+            or np.any(np.abs(moments.pooled_root[0, 1:]) > _FAR_FROM_ZERO * spread)
+        )
+
+    def _make_feasible(self) -> None:
+        """A fixed cross-covariance may need equal lengthscales, or larger variances, before it is possible."""
+        for attempt in range(12):
+            if self.theta(self.origin) is not None:
+                return
+            for block in self.blocks:
+                lengthscales = self.table.free_of_entry[block.lengthscales]
+                if len(lengthscales) and attempt == 0:
+                    values = self.table.entry_values(self.centre)[block.lengthscales]
+                    common = np.exp(np.log(values[lengthscales < 0] if (lengthscales < 0).any() else values).mean())
+                    self.centre[lengthscales[lengthscales >= 0]] = common
+                self.origin[block.owned[(block.owned >= 0) & ~np.eye(block.size, dtype=bool)]] = 0.0
+                self.origin[[own for own in block.owned.diagonal() if own >= 0]] *= 1.5
+            self.origin[self.squares] *= 1.2 if attempt < 6 else 0.5
+        for block in self.blocks:
+            block.check(self.centre)
+        raise ModelError(
+            "No starting values keep the variances positive and the thresholds in order under these constraints. "
+            "Check the constraints, or give values with start()."
+        )
+
+    def _decode_plainly(self, x: np.ndarray) -> np.ndarray:
+        free = self.centre + x @ self.start.steps
+        free[:, self.logs] = self.centre[self.logs] * np.exp(x[:, self.logs])
+        free[:, self.squares] = self.centre[self.squares] * x[:, self.squares] ** 2
+        return free if self._link_means is None else free * np.exp((free - self.centre) @ self._link_means)
+
+    def decode(self, x: np.ndarray) -> np.ndarray:
+        """A stack of points to their free parameters."""
+        if self.pinned:
+            x = x.copy()
+            x[:, list(self.pinned)] = list(self.pinned.values())
+        free = self._decode_plainly(x)
+        for block in self.blocks:
+            if self._link_means is None:
+                block.decode(x, free)
+            else:
+                _decode_scaled(block, x, free, np.exp((free - self.centre) @ self._link_means / 2))
+        return self._keep_means(free) if self._follows_loadings else free
+
+    def encode(self, free: np.ndarray) -> np.ndarray:
+        """The coordinates of these free parameters: by formula where there is one, then by Newton's method."""
+        x, effects = self.origin.copy(), self.coordinates_of(self.table.graph.with_role(Role.LINK))
+        x[effects] = (free - self.centre)[effects] / self.start.steps[effects, effects]
+        ratios = np.abs(free / np.where((plain := self._decode_plainly(x[None])[0]) == 0, 1.0, plain))
+        x[self.logs], x[self.squares] = np.log(ratios[self.logs]), np.sqrt(ratios[self.squares])
+        rest = np.setdiff1d(np.arange(len(x)), np.concatenate([effects, self.logs, self.squares]))
+        for _ in range(100 if len(rest) else 0):
+            found, jacobian = self.linearise(x)
+            slopes = jacobian[np.ix_(rest, rest)]
+            sizes = np.maximum(np.abs(slopes).max(axis=0), 1e-300)
+            step = np.linalg.lstsq((slopes / sizes).T, (free - found)[rest] / sizes)[0]
+            step /= max(1.0, np.abs(step / (1 + np.abs(x[rest]))).max() * 2)
+            if np.abs(step).max() < 1e-9 or self.theta(moved := x + np.bincount(rest, step, len(x))) is None:
+                break
+            x = moved
+        return x
+
+    def _keep_means(self, free: np.ndarray) -> np.ndarray:
+        """Shift the intercepts so that moving a loading does not move the items' means."""
+        table, layout, start = self.table, self.layout, self.start
+        sd = np.array([start.sd[variable] for variable in layout.graph.observed])
+
+        def item_means(points: np.ndarray) -> np.ndarray:
+            theta = table.theta(points)
+            means = layout.paths.total_means(theta, start.moments.basis_mean)[..., layout.observed]
+            return ((means - first_thresholds(layout, theta)) / sd).reshape(*points.shape[:-1], -1)
+
+        unmoved, paths = free.copy(), np.zeros_like(free)
+        unmoved[:, self._edges], paths[:, self._edges] = self.centre[self._edges], free[:, self._edges]
+        moves = (
+            start.locations
+            / np.linalg.norm(item_means(start.locations + paths[0].real) - item_means(paths[:1].real), axis=1)[:, None]
+        )
+        effects = item_means(paths[:, None] + moves) - item_means(paths)[:, None]
+        drift = item_means(free) - item_means(unmoved)
+        gram = effects @ effects.swapaxes(1, 2) + 1e-13 * np.eye(len(moves))
+        return free - np.linalg.solve(gram, effects @ drift[:, :, None])[:, :, 0] @ moves
+
+    def free(self, x: np.ndarray) -> np.ndarray:
+        return self.decode(x[None])[0]
+
+    def linearise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The free parameters, and a row of their derivatives for each coordinate."""
+        return value_and_jacobian(self.decode, x)
+
+    def theta(self, x: np.ndarray) -> np.ndarray | None:
+        return self.checked_theta(self.free(x))
+
+    def checked_theta(self, free: np.ndarray) -> np.ndarray | None:
+        """None unless the values are possible."""
+        entries = self.table.entry_values(free)
+        if not np.isfinite(entries).all() or (entries[self._positive_entries] < 0).any():
+            return None
+        theta = entries[self.table.entry_of]
+        if len(self._rising):
+            thresholds = theta[:, self.layout.thresholds]
+            if (thresholds[:, self._rising] <= thresholds[:, self._rising - 1]).any():
+                return None
+        return theta
+
+
+def _decode_scaled(block: CovarianceBlock, x: np.ndarray, free: np.ndarray, scales: np.ndarray) -> None:
+    """Decode with each row of the block's root multiplied by its variance's element of `scales`."""
+    variances, (rows, columns) = block.owned.diagonal(), np.nonzero(block.owned >= 0)
+    by_row, owned = np.where(variances >= 0, scales[:, variances], 1.0), block.owned[rows, columns]
+    if block.factor is None:
+        x = x.copy()
+        x[:, owned] *= by_row[:, rows]
+    block.decode(x, free)
+    if block.factor is not None:
+        free[:, owned] *= by_row[:, rows] * by_row[:, columns]

@@ -1,0 +1,43 @@
+"""Starts that no profile leads to, because several parameters must jump at once."""
+
+import numpy as np
+
+from ..optimiser.coordinates import CoordinateSpace
+from .grids import Axis
+
+
+def exchanged(space: CoordinateSpace, x: np.ndarray, first: Axis, second: Axis) -> np.ndarray:
+    """Two terms of one variable may have taken each other's time scale."""
+    return second.placed(space, first.placed(space, x, second.position(space, x)), first.position(space, x))
+
+
+def noise_coordinates(space: CoordinateSpace, axis: Axis) -> np.ndarray:
+    """Those of the white variance that this term could stand in for."""
+    variable = axis.parameter.variable
+    while variable.white is None and len(variable.loadings) == 1:
+        variable = variable.loadings[0].variable
+    return space.coordinates_of([variable.white] if variable.white else [])
+
+
+def nearly_white(space: CoordinateSpace, x: np.ndarray, axes: list[Axis], axis: Axis) -> np.ndarray:
+    """x with this term faster than the gaps. The fastest of the variable's terms takes over its time scale."""
+    own = [other for other in axes if other.parameter.variable is axis.parameter.variable]
+    fastest = min(own, key=lambda other: other.position(space, x))
+    x = axis.placed(space, exchanged(space, x, axis, fastest), np.log(space.start.schedule.gap / 2))
+    variances = space.coordinates_of([axis.process.variance, fastest.process.variance], with_links=True)
+    x[variances] = space.origin[variances]
+    return x
+
+
+def without_rhythm(space: CoordinateSpace, x: np.ndarray, axes: list[Axis], shape: Axis) -> np.ndarray | None:
+    """With a period beyond the span, a periodic term is an se term. Here it is the fastest, if its period is free."""
+    period = next((axis for axis in axes if axis.is_period and axis.process is shape.process), None)
+    if period is None:
+        return None
+    x, schedule = x.copy(), space.start.schedule
+    x[space.roots] = space.origin[space.roots]
+    for axis in axes:
+        if axis.role == "lengthscale" and axis.parameter.variable is shape.parameter.variable:
+            x = axis.placed(space, x, max(axis.position(space, x), np.log(schedule.span / 3)))
+    x = period.placed(space, x, np.log(2 * schedule.span))
+    return shape.placed(space, x, np.log(np.pi * schedule.gap / schedule.span))

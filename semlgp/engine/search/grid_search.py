@@ -1,0 +1,212 @@
+"""The search for the best of several optima, over each lengthscale and period in turn, then from extra starts.
+
+A grid runs from below the typical gap to the whole span. Subsamples first rule out the points that
+are plainly implausible; the rest are profiled on all the data, and BFGS starts from each promising peak.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from ..optimiser.bfgs import Ascent, bfgs
+from ..optimiser.coordinates import CoordinateSpace
+from ..optimiser.objective import Objective, Point
+from .covariate_effects import CovariateEffects
+from .extra_starts import exchanged, nearly_white, noise_coordinates, without_rhythm
+from .grids import Axis, find_axes, is_plain
+from .periodogram import schedule_cycle
+from .profile_likelihood import Profile
+from .subsamples import subsamples
+
+# A subsample rules a point out if it is this many standard errors below the best, and also this many root occasions.
+# The second allows for the subsample's schedule not being the whole sample's.
+_IMPLAUSIBLE_Z, _IMPLAUSIBLE_GAP = 4.0, 4.0
+# BFGS starts from a peak if it might come this close to the best.
+_MARGIN, _MOST_PEAKS = 3.0, 4
+_PEAK_TOLERANCE = 0.02
+# A gain this large means another optimum, from which the other axes may look different.
+_NEW_OPTIMUM, _MOST_ROUNDS = 0.1, 3
+# A rival start is dropped if it levels off this far below the best.
+_FAR, _MOST_STEPS = 10.0, 60
+
+
+def search(objective: Objective) -> Ascent:
+    space, axes = objective.space, find_axes(objective.space)
+    pins = _known_periods(space, axes)
+    whole = _Search(objective, [axis for axis in axes if not (axis.is_period and axis.is_started(space))])
+    if not pins:
+        return whole.sweep(whole.axes)
+    # Searching the model with those periods fixed makes sure that freeing them fits no worse.
+    smaller = Objective(space.pinning(pins), objective.likelihood, objective.whole)
+    axes = find_axes(smaller.space)
+    x = _Search(smaller, axes).sweep(axes).point.x
+    whole.found += [bfgs(objective, x, _PEAK_TOLERANCE, most_steps=0), bfgs(objective, x, _PEAK_TOLERANCE)]
+    return whole.sweep([axis for axis in whole.axes if axis.is_period or len(axis.links)])
+
+
+def _known_periods(space: CoordinateSpace, axes: list[Axis]) -> dict[int, float]:
+    """Coordinates that put each period at its start(), or else one of each variable's at the schedule's cycle."""
+    periods = [axis for axis in axes if axis.is_period]
+    pins = {int(k): 0.0 for axis in periods if axis.is_started(space) for k in axis.held}
+    others = {axis.parameter.variable: axis for axis in periods if not axis.is_started(space)}
+    cycle = schedule_cycle(space.start.sample, space.start.schedule) if others else None
+    if cycle is not None:
+        for axis in others.values():
+            pins |= dict(zip(axis.held.tolist(), axis.placed(space, space.origin, np.log(cycle))[axis.held]))
+    return pins
+
+
+class _Search:
+    def __init__(self, objective: Objective, axes: list[Axis]) -> None:
+        self.objective, self.space, self.axes = objective, objective.space, axes
+        self.found: list[Ascent] = []
+
+    @cached_property
+    def _subsamples(self) -> list[Objective]:
+        whole = self.objective.whole
+        return (
+            [Objective(self.space, subsample) for subsample in subsamples(whole)]
+            if self.objective.likelihood is whole
+            else []
+        )
+
+    @property
+    def _is_large(self) -> bool:
+        """Too large to visit every grid point with all the data."""
+        return len(self._subsamples) > 1
+
+    @property
+    def best(self) -> Ascent:
+        return self._best_of(self.found)
+
+    def _best_of(self, ascents: list[Ascent]) -> Ascent:
+        def rank(ascent: Ascent) -> tuple[bool, float]:
+            is_spurious = any(axis.is_spurious(self.space, ascent.point.x) for axis in self.axes)
+            return ascent.point.value > -np.inf and not is_spurious, ascent.predicted_value
+
+        return max(ascents, key=rank)
+
+    def sweep(self, first: list[Axis]) -> Ascent:
+        """Scan these axes in turn. Whenever that leads to a new optimum, scan the other lengthscales from there."""
+        space, waiting = self.space, list(first)
+        if not self.found and (not waiting or any(axis.is_started(space) for axis in waiting)):
+            self.found.append(bfgs(self.objective, space.origin, _PEAK_TOLERANCE))
+        for _ in range(len(self.axes) * (1 if is_plain(space) else _MOST_ROUNDS)):
+            if not waiting:
+                break
+            axis, before = waiting.pop(0), self.best if self.found else None
+            self.found.append(self._scan(axis, before.point.x if before else space.origin))
+            if not waiting:
+                self._try_extra_starts()
+            if before and self.best.predicted_value > before.predicted_value + _NEW_OPTIMUM:
+                waiting += [other for other in self.axes if not (other is axis or other.is_period or other in waiting)]
+        return self.best
+
+    def _scan(self, axis: Axis, x: np.ndarray) -> Ascent:
+        objective, space = self.objective, self.space
+        if axis.is_period:
+            # What suits one period, such as a spike, would hide the others.
+            x, own = x.copy(), space.coordinates_of([axis.process.variance, *axis.process.parameters], with_links=True)
+            x[own] = space.origin[own]
+        starts = dict.fromkeys(range(0, len(axis.grid), axis.stride), x)
+        first = min(starts, key=lambda index: abs(axis.grid[index] - axis.position(space, x)))
+        # A point that is implausible for a subsample may yet suit the persons at one end of a covariate.
+        for subsample in [] if len(axis.links) and not self._is_large else self._subsamples:
+            rough = Profile(subsample, axis, starts, first)
+            if not rough.fits:
+                break
+            starts = {index: rough.fits[index].point.x + rough.fits[index].step for index in _plausible(rough)}
+            first = max(starts, key=lambda index: rough.fits[index].predicted_value)
+            if _is_unimodal(rough, list(starts)):
+                return bfgs(objective, bfgs(subsample, rough.fits[first].point, 0.3).point.x, _PEAK_TOLERANCE)
+        profile = Profile(objective, axis, starts, first)
+        if not profile.fits:
+            return bfgs(objective, x, _PEAK_TOLERANCE)
+        profile.refine()
+        peaks = sorted(profile.peaks(), key=lambda peak: -peak[1])
+        promising = [fit for fit, upper_bound in peaks if upper_bound > -_MARGIN][:_MOST_PEAKS]
+        best = self._best_of([bfgs(objective, fit.point, _PEAK_TOLERANCE, fit.curvature) for fit in promising])
+        for link in axis.links:
+            best = self._best_of_starts(
+                best, CovariateEffects(objective, axis, link, best.point.x).from_profile(profile)
+            )
+        return self._regroup(profile, best) if len(axis.coordinates) > 1 else best
+
+    def _regroup(self, profile: Profile, best: Ascent) -> Ascent:
+        """Groups need not peak in the same place: try each group at every other peak of its own profile."""
+        entries = self.space.table.free
+        for coordinate in profile.axis.coordinates:
+            own = [k for k, entry in enumerate(entries) if entry.group == entries[coordinate].group]
+            for fit, upper_bound in profile.peaks(coordinate):
+                # Shared parameters are fitted to all groups at once, which blurs one group's profile.
+                if upper_bound > -10 * _MARGIN and abs(fit.point.x[coordinate] - best.point.x[coordinate]) > 0.4:
+                    x = best.point.x.copy()
+                    x[own] = fit.point.x[own]
+                    best = self._best_of([best, bfgs(self.objective, x, _PEAK_TOLERANCE, best.curvature)])
+        return best
+
+    def _try_extra_starts(self) -> None:
+        objective, space = self.objective, self.space
+        timed = [axis for axis in self.axes if axis.role == "lengthscale"]
+        for first, second in combinations(timed, 2):
+            if first.parameter.variable is second.parameter.variable:
+                self.found.append(bfgs(objective, exchanged(space, self.best.point.x, first, second), _PEAK_TOLERANCE))
+        for shape in (axis for axis in self.axes if axis.role == "shape"):
+            start = without_rhythm(space, self.best.point.x, self.axes, shape)
+            self.found.append(self._best_of_starts(self.best, [] if start is None else [start]))
+        for axis in () if is_plain(space) else timed:
+            x, noise = nearly_white(space, self.best.point.x, timed, axis), noise_coordinates(space, axis)
+            if len(noise):
+                # The optimum at which a term replaces the white noise is often narrower than the grid.
+                x[noise] = 0.1 * space.origin[noise]
+                others = [other.held for other in timed if other is not axis]
+                held = bfgs(objective, x, 1.0, held=np.concatenate([noise, *others]), most_steps=12)
+                if held.predicted_value > self.best.predicted_value - _FAR:
+                    self.found.append(self._best_of_starts(self.best, [held.point.x]))
+            x[noise] = 0.6 * space.origin[noise]
+            for link in axis.links:
+                self._try_effects(axis, link, x)
+                for _ in range(_MOST_ROUNDS):
+                    if self._try_effects(axis, link, self.best.point.x) < _NEW_OPTIMUM:
+                        break
+
+    def _try_effects(self, axis: Axis, link: int, x: np.ndarray) -> float:
+        """Try a covariate's other effects, with the remaining parameters as at x. Returns the gain."""
+        before, scorer = self.best, self._subsamples[-1] if self._is_large else self.objective
+        self.found.append(
+            self._best_of_starts(before, CovariateEffects(scorer, axis, link, before.point.x).from_point(x))
+        )
+        return self.best.predicted_value - before.predicted_value
+
+    def _best_of_starts(self, best: Ascent, starts: Iterable[np.ndarray]) -> Ascent:
+        """Maximise from each start for as long as it might overtake the best."""
+
+        def is_beaten(point: Point, gain: float) -> bool:
+            return gain < 1 and point.value + _FAR * (1 + gain) < best.predicted_value
+
+        for start in starts:
+            rival = bfgs(self.objective, start, _PEAK_TOLERANCE, most_steps=_MOST_STEPS, give_up=is_beaten)
+            best = self._best_of([best, rival])
+        return best
+
+
+def _plausible(profile: Profile) -> list[int]:
+    sample, indices = profile.objective.likelihood.sample, sorted(profile.fits)
+    logliks = np.array([profile.fits[i].point.logliks + profile.fits[i].gain / sample.persons for i in indices])
+    kept = np.zeros(len(indices), dtype=bool)
+    for group in range(profile.objective.likelihood.groups):
+        own = logliks[:, sample.group == group]
+        gaps = own[own.sum(axis=1).argmax()] - own
+        noise = gaps.std(axis=1, ddof=1) * np.sqrt(own.shape[1])
+        allowance = _IMPLAUSIBLE_GAP * np.sqrt(sample.counts[sample.group == group].sum())
+        kept |= gaps.sum(axis=1) <= np.maximum(_IMPLAUSIBLE_Z * noise, allowance)
+    return [index for index, is_kept in zip(indices, kept) if is_kept]
+
+
+def _is_unimodal(profile: Profile, kept: list[int]) -> bool:
+    """Whether the plausible points are a few neighbours, and concave."""
+    heights = [profile.fits[index].predicted_value for index in kept]
+    are_neighbours = not profile.axis.is_period and kept[-1] - kept[0] == profile.axis.stride * (len(kept) - 1)
+    return are_neighbours and len(kept) <= 5 and bool(np.all(np.diff(heights, 2) < 0))

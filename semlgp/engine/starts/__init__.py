@@ -1,0 +1,1 @@
+"""Starting values, and the natural size of each parameter."""

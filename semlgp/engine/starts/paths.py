@@ -1,0 +1,75 @@
+"""Starting loadings and regressions, from principal axes of the items' correlations."""
+
+import numpy as np
+
+from ...model.graph import Role, Variable
+from .guess import Guess
+
+
+class Paths:
+    """Works up from the items. Each variable gets an sd, and weights that make a proxy for it from the items."""
+
+    def __init__(self, guess: Guess) -> None:
+        self.guess = guess
+        layout, moments = guess.layout, guess.moments
+        self.sd: dict[Variable, float] = {}
+        self.explained = dict.fromkeys(layout.variables, 0.0)
+        self._weights = dict(zip(layout.graph.observed, np.eye(len(layout.observed))))
+        for item, variable in enumerate(layout.graph.observed):
+            self.sd[variable] = moments.sd[item]
+        for latent in (variable for variable in reversed(layout.graph.causal_order) if variable.latent):
+            indicators = [loading.variable for loading in latent.loadings]
+            weights = np.array([self._weights[indicator] for indicator in indicators])
+            standardized = _one_factor(weights @ moments.correlation @ weights.T)
+            standardized /= np.sqrt([len(indicator.parents) for indicator in indicators])
+            for indicator, loading in zip(indicators, standardized):
+                self.explained[indicator] += loading**2
+                if not indicator.kind.has_scale:
+                    self.sd[indicator] = self._sd_from_residual(indicator, loading**2 * len(indicator.parents))
+            raw = standardized * [self.sd[indicator] for indicator in indicators]
+            self.sd[latent], sign = self._latent_sd(latent, raw)
+            for loading, value in zip(latent.loadings, sign * raw):
+                guess.set(loading, value / self.sd[latent], self.sd[loading.variable] / self.sd[latent])
+            total = sign * standardized @ weights
+            self._weights[latent] = total / np.sqrt(max(total @ moments.correlation @ total, 1e-3))
+        for variable in layout.graph.observed:
+            if not variable.kind.has_scale and not variable.is_indicator:
+                self.sd[variable] = self._sd_from_residual(
+                    variable, 0.4 if variable.processes or variable.randoms else 0.0
+                )
+        for edge in layout.graph.with_role(Role.REGRESSION):
+            assert edge.source is not None
+            size = self.sd[edge.variable] / self.sd[edge.source]
+            guess.set(edge, self.correlation(edge.variable, edge.source) * size / len(edge.variable.parents), size)
+
+    def correlation(self, first: Variable, second: Variable) -> float:
+        return float(np.clip(self._weights[first] @ self.guess.moments.correlation @ self._weights[second], -0.7, 0.7))
+
+    def _sd_from_residual(self, variable: Variable, explained: float) -> float:
+        assert variable.white is not None
+        return float(np.sqrt(np.nan_to_num(self.guess.said(variable.white), nan=1.0) / (1 - explained)))
+
+    def _latent_sd(self, latent: Variable, raw: np.ndarray) -> tuple[float, float]:
+        """Its sd and its direction: from a fixed loading if there is one, or else from a fixed variance."""
+        for loading, value in zip(latent.loadings, raw):
+            if np.nan_to_num(self.guess.said(loading)):
+                return abs(value / self.guess.said(loading)), np.sign(value * self.guess.said(loading))
+        variances = self.guess.variance_units(latent)
+        fixed = [
+            self.guess.said(variance) * unit for variance, unit in variances.items() if self.guess.said(variance) > 0
+        ]
+        return np.sqrt(np.mean(fixed) * len(variances)) if fixed else 1.0, np.sign(raw[0])
+
+
+def _one_factor(correlation: np.ndarray) -> np.ndarray:
+    """Standardized loadings from a few rounds of principal axes, kept away from 0 and 1."""
+    if len(correlation) == 1:
+        return np.array([0.8])
+    reduced = correlation.copy()
+    np.fill_diagonal(reduced, np.abs(correlation - np.diag(correlation.diagonal())).max(axis=0))
+    for _ in range(4):
+        values, vectors = np.linalg.eigh(reduced)
+        loadings = vectors[:, -1] * np.sqrt(max(values[-1], 0.0))
+        np.fill_diagonal(reduced, np.minimum(loadings**2, 0.9))
+    loadings *= np.copysign(1.0, loadings[0])
+    return np.copysign(np.clip(np.abs(loadings), 0.2, 0.92), loadings)

@@ -1,0 +1,1 @@
+"""Stochastic EM, and its simulated log-likelihood."""

@@ -1,0 +1,1 @@
+"""A model, data and options to the record of a fit."""

@@ -1,0 +1,190 @@
+"""Model text, data and options to a bound model and its panel, with every check that needs both."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..data.assemble import Learning, assemble
+from ..data.clock import UNITS, Clock, looks_like_unix_time, read_time
+from ..data.frames import RESHAPE, Frame
+from ..data.panel import Coding, Panel
+from ..errors import DataError, ModelError, listing
+from ..model.builder import build_graph, collision
+from ..model.graph import Graph
+from ..model.groups import Grouping
+from ..results.fitted import Model
+from ..syntax.parser import parse_statements
+from .options import Options
+
+
+@dataclass(frozen=True)
+class BoundModel:
+    model: Model
+    panel: Panel
+    warnings: list[str]
+
+
+def bind(text: Any, data: Any, options: Options) -> BoundModel:
+    statements = parse_statements(text)
+    graph = build_graph(statements)
+    frame = data if isinstance(data, Frame) else Frame(data, options.id or "id")
+    coding = plan_coding(graph, frame, options)
+    ordinal, warnings = _ordinal_items(graph, frame, options)
+    uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
+    assembled = assemble(frame, coding, Learning(ordinal, options.group_label, uses_c))
+    panel, coding = assembled.panel, assembled.coding
+    _check_variation(graph, panel, coding)
+    grouping = Grouping(tuple(coding.groups), options.group is not None, options.group_equal, options.group_partial)
+    model = Model(statements, coding, grouping, options.std_lv, panel.time)
+    _check_categories(model, panel)
+    warnings += assembled.warnings + model.graph.warnings + model.table.warnings + _likely_slips(model, frame, panel)
+    return BoundModel(model, panel, warnings)
+
+
+def check_panel(model: Model, panel: Panel) -> None:
+    """For a part of the data that the model was bound to, which may lack what the whole had."""
+    _check_variation(model.graph, panel, model.coding)
+    for item, labels in model.coding.categories.items():
+        for code in np.setdiff1d(np.arange(len(labels)), panel.values[:, model.coding.items.index(item)]):
+            raise DataError(f"Nobody gave category {labels[code]} of {item}.")
+    _check_categories(model, panel)
+
+
+def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
+    """Which column plays which part."""
+    if options.group is not None and graph.bar is not None:
+        raise ModelError(
+            f"The model has a bar (| {graph.bar}) and the call has group=. Use one: with bars everything is shared "
+            "except what a bar covers; with group=, as in lavaan, everything differs except group_equal."
+        )
+    group = graph.bar.text if graph.bar else options.group
+    if group is None and options.group_label is not None:
+        raise ModelError("group_label orders the groups, and this model has none. Add | group, or pass group=.")
+    for name in graph.generated_uses:
+        if name.text in frame.names:
+            raise collision(name)
+    person = frame.match("id") if options.id is None else options.id or None
+    if graph.carriers and person is None and options.id is not False:
+        raise DataError(
+            'gp() and random() need to know whose rows are whose, and the data has no column id. Pass id="...", or '
+            f"id=False if it is one person's series. The columns are: {listing(frame.names)}."
+        )
+    clock = Clock(options.time_unit, options.time_origin, options.dayfirst, options.timezone)
+    time = options.time or _default_time(graph, frame, clock, has_persons=person is not None or options.id is False)
+    items = [variable.name for variable in graph.observed]
+    return Coding(
+        items, sorted(graph.covariates), person, options.id is False, time, group, clock, options.missing_values
+    )
+
+
+def _default_time(graph: Graph, frame: Frame, clock: Clock, has_persons: bool) -> str | None:
+    found = frame.match("time")
+    if graph.uses_time and found is None:
+        for variable in graph.observed:
+            frame.column(variable.name)
+        raise DataError(
+            f'The model needs time, and the data has no column time. Pass time="...", one of: {listing(frame.names)}.'
+        )
+    if graph.uses_time or found is None:
+        return found
+    # The model can do without time, so a column that merely has that name must not get in the way.
+    try:
+        read_time(frame.column(found), clock, ())
+    except DataError:
+        return None
+    return found if has_persons else None
+
+
+def _ordinal_items(graph: Graph, frame: Frame, options: Options) -> tuple[set[str], list[str]]:
+    warnings = ["std_lv has no effect, because the model has no latent variable."] * (
+        options.std_lv and not graph.latents
+    )
+    if options.ordered is True:
+        return {variable.name for variable in graph.observed}, warnings
+    named = {frame.column(name, " (named in ordered)").name for name in options.ordered}
+    unused = named - {frame.match(variable.name) for variable in graph.observed}
+    if unused:
+        warnings.append(
+            f"ordered has no effect on {listing(sorted(map(str, unused)))}: only modelled columns can be ordinal. "
+            "To treatment-code a covariate, make it categorical."
+        )
+    return {v.name for v in graph.observed if v.thresholds or frame.match(v.name) in named}, warnings
+
+
+def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:
+    for item, values in zip(coding.items, panel.values.T):
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        if np.isnan(low):
+            raise DataError(f"The item {item} is empty: no usable row has a value. Remove it, or check missing_values.")
+        if low == high and item in coding.categories:
+            raise DataError(
+                f"The ordinal item {item} has a single category, {coding.categories[item][0]}, in every row. "
+                "It needs at least two: remove it from the model."
+            )
+        if low == high:
+            raise DataError(f"The item {item} is constant: every row has the value {low:g}. Remove it from the model.")
+        if high - low < 1 / limits.LARGEST_VALUE:
+            raise DataError(f"The item {item} varies by only {high - low:.1g}, too little to compute with. Rescale it.")
+    for name, column in panel.covariates.items():
+        if column.min() == column.max():
+            value = coding.levels[name][0] if name in coding.levels else f"{column[0]:g}"
+            raise DataError(f"The covariate {name} is constant: every usable row has the value {value}. Remove it.")
+    if graph.carriers and len(panel.ids) == len(panel.time):
+        raise DataError(
+            f"Each {coding.id} has only one row, so there is no series for gp() or random(). Check id. If the data is "
+            "wide: " + RESHAPE.format(stub="y", sep="_")
+        )
+
+
+def _check_categories(model: Model, panel: Panel) -> None:
+    """A threshold that belongs to one group needs that group to use the categories on both its sides."""
+    table, coding = model.table, model.coding
+    uses = np.count_nonzero(table.matrix, axis=0)
+    for item, variable in enumerate(model.graph.observed):
+        for number, threshold in variable.thresholds.items():
+            for entry in table.entries_of[threshold]:
+                own = table.free_of_entry[table.entries.index(entry)] if entry.group is not None else -1
+                if own < 0 or uses[own] > 1:
+                    continue
+                used = panel.values[panel.group[panel.person] == entry.group, item]
+                for category in (code for code in (number - 1, number) if code not in used):
+                    raise DataError(
+                        f"Nobody in group {coding.groups[entry.group or 0]} gave category "
+                        f"{coding.categories[variable.name][category]} of {variable.name}, so {entry.name} cannot be "
+                        "estimated. Share the item's thresholds between groups, or merge that category "
+                        "with a neighbour."
+                    )
+
+
+def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
+    warnings, clock = [], model.coding.clock
+    for parameter in model.graph.parameters:
+        for modifier in parameter.modifiers if parameter.op == "~" else ():
+            effect, label = modifier.effects[0]
+            if effect == "label" and not modifier.by_group and label in ("time", *frame.names):
+                warnings.append(
+                    f"In {label}*{parameter.rhs}, {label} is only a label for the coefficient: * is never an "
+                    f"interaction. For one, write {label}:{parameter.rhs}."
+                )
+    periods = {basis.period for basis in model.graph.bases} - {np.inf}
+    entries = [
+        entry for entry in model.table.entries if entry.parameter.about and entry.parameter.about.role == "period"
+    ]
+    fixed = {entry.value for entry in entries if entry.value is not None}
+    if looks_like_unix_time(panel.time[0]) and min(periods | fixed, default=np.inf) < 100:
+        warnings.append(
+            "Time looks like Unix seconds and is used as it stands, so the period is in seconds too. "
+            'For days, convert it first: pd.to_datetime(column, unit="s", utc=True).'
+        )
+    if (
+        clock.is_stamped
+        and clock.origin == "person"
+        and max(periods, default=0) * UNITS[clock.unit] > UNITS["day"] * 1.001
+    ):
+        warnings.append(
+            "fourier() has a period of several days, but each person's time starts on their own first day, so weekdays "
+            'do not line up between persons. Pass time_origin="study".'
+        )
+    return warnings

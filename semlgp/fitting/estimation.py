@@ -1,0 +1,66 @@
+"""One fit from start to finish: the estimator, the standard errors, and the record of both."""
+
+import numpy as np
+
+from ..engine.likelihood.threads import single_threaded_blas
+from ..engine.maximum.maximum_likelihood import maximise
+from ..errors import listing
+from ..results.estimates import undefined_values
+from ..results.fit_indices import fit_indices
+from ..results.fitted import Fitted, Results
+from ..results.moments import occasion_covariance
+from .binding import BoundModel
+from .descriptives import describe_sample
+from .estimators import choose_estimator
+from .options import Options, thread_count
+from .standard_errors import add_covariance, choose_se
+
+# Of the variance of y*.
+_LEAST_RESIDUAL = 0.002
+
+
+def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> Fitted:
+    model, threads = bound.model, thread_count(options.n_jobs)
+    estimator, (se, doubts) = choose_estimator(model.graph, options), choose_se(bound, options.se)
+    # Trial points may overflow. They are then simply rejected.
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        maximum = maximise(model.table, model.likelihood(bound.panel, threads))
+        space, degeneracies, entries = maximum.objective.space, maximum.degeneracies, model.table.entries
+        results = Results(
+            estimator=estimator.name,
+            se=se,
+            seed=options.seed,
+            free=space.free(maximum.x),
+            covariance=maximum.information.inverse,
+            loglik=maximum.loglik,
+            converged=bool(maximum.converged),
+            without_se=[entries[index].name for index in sorted(degeneracies.without_se)],
+            on_boundary=[entries[index].name for index in sorted(degeneracies.on_boundary)],
+            warnings=bound.warnings + doubts + degeneracies.warnings,
+        )
+        x = estimator.refine(maximum, options, results)
+        results.free, jacobian = space.linearise(x)
+        results.covariance = jacobian.T @ maximum.information.inverse @ jacobian
+        fitted = Fitted(model, describe_sample(bound, space.start, results.free), results, bound.panel, threads)
+        add_covariance(fitted, maximum, x, options)
+        results.measures |= fit_indices(fitted) if with_indices else {}
+        results.warnings += undefined_values(fitted)
+        _check_fixed_residuals(fitted)
+    return fitted
+
+
+def _check_fixed_residuals(fitted: Fitted) -> None:
+    """Where the residual variance sets an item's scale, at its boundary the other parameters run off to infinity."""
+    layout, theta, results = fitted.model.layout, fitted.theta, fitted.results
+    if layout.has_scale.all():
+        return
+    totals = np.array([occasion_covariance(fitted, group).diagonal() for group in range(len(theta))])
+    shares = (theta[:, layout.residuals] / totals[:, layout.observed]).min(axis=0)
+    exact = [layout.graph.observed[item] for item in np.flatnonzero(~layout.has_scale & (shares < _LEAST_RESIDUAL))]
+    if exact:
+        results.converged = False
+        results.warnings.append(
+            f"The model explains {listing(item.name for item in exact)} almost without error, the boundary, so the "
+            "estimates run off to infinity: do not use them. Look for items that copy each other, or answers that "
+            "never change within a person."
+        )

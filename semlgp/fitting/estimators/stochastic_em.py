@@ -1,0 +1,77 @@
+"""Stochastic EM (StEM) as an estimator: its chain, its simulated log-likelihood, and the checks on both."""
+
+import numpy as np
+
+from ...engine.likelihood.exact import Likelihood
+from ...engine.maximum.maximum_likelihood import Maximum
+from ...engine.stem.chain import PROMISE, StemChain, run_stem
+from ...engine.stem.importance_sampling import simulate_loglik
+from ...errors import counted, number
+from ...results.fitted import Results
+from ..options import Options
+from ..progress import progress_bar
+from .estimator import Estimator
+
+# A chain whose length the user chose counts as converged up to this Monte Carlo error, in standard errors.
+_TOLERABLE_ERROR = 0.5
+_SIMPLIFY = (
+    "The data says little about some parameter, or many persons stay in an end category: simplify the model, "
+    'or use estimator="ep".'
+)
+
+
+class StochasticEM(Estimator):
+    name, title, loglik_title, has_chain = "stem", "StEM", "Log-likelihood (simulated)", True
+
+    def refine(self, maximum: Maximum, options: Options, results: Results) -> np.ndarray:
+        objective, space = maximum.objective, maximum.objective.space
+        jacobian = space.linearise(maximum.x)[1]
+        errors = np.sqrt(np.maximum(np.diag(jacobian.T @ maximum.information.inverse @ jacobian), 0.0))
+        chain = StemChain(objective, maximum.x, maximum.degeneracies.held, options.seed)
+        with progress_bar("StEM", options.progress) as tick:
+            run = run_stem(chain, errors, options.burn_in, options.iterations, tick)
+        chain.close()
+        results.trace, results.burn_in = run.trace, run.burn_in
+        results.error_ratio = ratio = float(run.error_ratios.max(initial=0.0))
+        if not ratio <= PROMISE:
+            results.converged &= options.iterations is not None and ratio <= _TOLERABLE_ERROR
+            done, worst = counted(len(run.trace) - run.burn_in, "StEM iteration"), run.error_ratios.argmax()
+            cure = "Raise iterations, or leave it out." if options.iterations else _SIMPLIFY
+            results.warnings.append(
+                f"After {done} the Monte Carlo error is not yet under a tenth of the standard error: "
+                f"it is {ratio:.2f} of it for {space.table.free[worst].name}. {cure}"
+            )
+        _simulate_loglik(maximum, run.x, options.seed, results)
+        return run.x
+
+    def person_logliks(self, likelihood: Likelihood, seed: int) -> np.ndarray:
+        return simulate_loglik(likelihood, likelihood.theta, seed).by_person
+
+    def summary_rows(self, results: Results) -> list[list[str]]:
+        assert results.trace is not None
+        return [
+            ["Iterations (burn-in + averaged)", f"{results.burn_in} + {len(results.trace) - results.burn_in}"],
+            ["Largest Monte Carlo error / Std.Err", number(results.error_ratio)],
+        ]
+
+
+def _simulate_loglik(maximum: Maximum, x: np.ndarray, seed: int, results: Results) -> None:
+    space, likelihood = maximum.objective.space, maximum.objective.likelihood
+    simulated = simulate_loglik(likelihood, space.table.theta(space.free(x)), seed)
+    results.loglik, results.measures["logl_mcse"] = simulated.loglik, simulated.error
+    results.converged &= bool(np.isfinite(simulated.loglik))
+    if not simulated.error <= 1 or simulated.least_effective_draws < 3:
+        results.warnings.append(
+            f"The simulated log-likelihood is imprecise: its Monte Carlo error is at least {simulated.error:.2f}, "
+            "and for some person a few draws carry all the weight. The estimates are not affected; "
+            "prefer wald() to anova()."
+        )
+    # On a flat likelihood a chain can wander off and settle, as at a variance of zero, with no Monte Carlo error.
+    if (x - maximum.x) @ maximum.information.matrix @ (x - maximum.x) > 4:
+        start = simulate_loglik(likelihood, space.table.theta(space.free(maximum.x)), seed)
+        if start.loglik - simulated.loglik > 1 + 3 * np.hypot(start.error, simulated.error):
+            results.converged = False
+            results.warnings.append(
+                f"StEM drifted: its log-likelihood is {start.loglik - simulated.loglik:.1f} below that of its EP "
+                f"start, so do not use these estimates. {_SIMPLIFY}"
+            )

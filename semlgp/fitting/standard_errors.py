@@ -1,0 +1,134 @@
+"""Which standard errors a fit gets, their covariance matrix, and the doubts about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..engine.maximum.jackknife import Jackknife, jackknife
+from ..engine.maximum.maximum_likelihood import Maximum
+from ..errors import DataError, counted, listing
+from ..results.fitted import Fitted, Results
+from .binding import BoundModel
+from .bootstrap import resample
+from .effective_persons import effective_persons
+from .options import SE_BY_PERSONS, Options
+from .progress import progress_bar
+
+# The persons that each group needs: for the jackknife, and for the sandwich and the bootstrap, which have no t.
+ENOUGH_FOR_JACKKNIFE, _ENOUGH_WITHOUT_T = 10, 20
+# The persons who must in effect carry a coefficient for its jackknife t to keep its size.
+_ENOUGH_FOR_A_COEFFICIENT = 5
+_UNDERSTATED = 1.5
+
+
+def choose_se(bound: BoundModel, asked: str) -> tuple[str, list[str]]:
+    """What "auto" means for this model and data, and warnings about too few persons."""
+    sizes = np.bincount(bound.panel.group)
+    fewest = counted(sizes.min(), "person") + " in a group" * (len(sizes) > 1)
+    if asked == "auto":
+        if not bound.model.graph.processes or sizes.sum() == 1:
+            return "standard", []
+        if sizes.min() >= ENOUGH_FOR_JACKKNIFE:
+            return "jackknife", []
+        return "standard", [
+            f"With only {fewest}, the standard errors and tests treat persons as alike. Real persons differ in "
+            "variance and lengthscale, so the errors may be several times too small for a claim about people in "
+            f"general. It takes {ENOUGH_FOR_JACKKNIFE} to allow for that. If these persons are all that you mean to "
+            'describe, pass se="standard".'
+        ]
+    if asked in SE_BY_PERSONS and sizes.min() < 2:
+        raise DataError(
+            f'se="{asked}" rests on differences between persons, so it needs several in each group. Use se="standard".'
+        )
+    if asked in SE_BY_PERSONS and sizes.min() < (ENOUGH_FOR_JACKKNIFE if asked == "jackknife" else _ENOUGH_WITHOUT_T):
+        return asked, [f'se="{asked}" rests on only {fewest}, so the standard errors are likely to be too small.']
+    return asked, []
+
+
+def add_covariance(fitted: Fitted, maximum: Maximum, x: np.ndarray, options: Options) -> None:
+    """Replace the model's own covariance in the results by the kind that they name. `x` is the reported estimate."""
+    results, sample = fitted.results, maximum.objective.whole.sample
+    jacobian = maximum.objective.space.linearise(x)[1]
+    if results.se in SE_BY_PERSONS:
+        results.model_covariance = results.covariance
+    alone: list[str] = []
+    if results.se == "jackknife":
+        found = jackknife(maximum, jacobian)
+        results.covariance = found.covariance
+        results.concentration, results.group_shares = found.concentration, found.group_shares
+        alone = _names_with_se(fitted, found.unreplicated > 0.25)
+        results.warnings += [
+            f"{listing(alone)} rests on one person, so the jackknife has nobody to compare that person with. The "
+            "standard error treats them as like the others, and may be too small. Merge rare categories."
+        ] * bool(alone)
+    elif results.se == "robust":
+        results.covariance = jacobian.T @ _sandwich(maximum) @ jacobian
+    elif results.se == "bootstrap":
+        _run_bootstrap(maximum, x, options, results)
+    elif results.se == "standard" and ENOUGH_FOR_JACKKNIFE <= sample.persons < len(sample.time):
+        results.warnings += _understated(fitted, jackknife(maximum, jacobian))
+    if results.se in SE_BY_PERSONS:
+        counts = {name: count for name, count in effective_persons(fitted, sample) if name not in alone}
+        results.warnings += _thinly_carried(fitted, counts)
+
+
+def persons_differ(fitted: Fitted) -> bool:
+    """Whether a jackknife error of some variance is so far above the model's own that "standard" would warn."""
+    results = fitted.results
+    if results.se != "jackknife" or results.model_covariance is None:
+        return False
+    is_variance = np.array([entry.parameter.is_variance for entry in fitted.model.table.free], dtype=bool)
+    is_larger = results.covariance.diagonal() > _UNDERSTATED**2 * results.model_covariance.diagonal()
+    return bool(_names_with_se(fitted, is_variance & is_larger))
+
+
+def _names_with_se(fitted: Fitted, chosen: np.ndarray) -> list[str]:
+    names = (entry.name for entry, is_chosen in zip(fitted.model.table.free, chosen) if is_chosen)
+    return [name for name in names if name not in fitted.results.without_se]
+
+
+def _sandwich(maximum: Maximum) -> np.ndarray:
+    objective = maximum.objective
+    scores = objective.person_scores(objective(maximum.x), np.arange(objective.whole.sample.persons))
+    influence = scores @ maximum.information.inverse
+    return influence.T @ influence
+
+
+def _run_bootstrap(maximum: Maximum, x: np.ndarray, options: Options, results: Results) -> None:
+    with progress_bar("Bootstrap", options.progress) as tick:
+        draws = resample(maximum, x, options.bootstrap, options.seed, options.n_jobs, tick)
+    failed = np.isnan(draws).any(axis=1)
+    results.draws, results.failed_draws = draws[~failed], int(failed.sum())
+    size = draws.shape[1]
+    results.covariance = (
+        np.cov(results.draws.T).reshape(size, size) if len(results.draws) > 1 else np.full((size, size), np.nan)
+    )
+    if failed.any():
+        results.warnings.append(
+            f"{failed.sum()} of {len(draws)} bootstrap refits failed, because they did not converge or lacked a "
+            "category. The intervals use the rest; if many failed, simplify the model or merge rare categories."
+        )
+
+
+def _understated(fitted: Fitted, found: Jackknife) -> Iterator[str]:
+    ratios = np.sqrt(found.covariance.diagonal() / fitted.results.covariance.diagonal())
+    by_name = {entry.name: ratio for entry, ratio in zip(fitted.model.table.free, ratios)}
+    if names := sorted(_names_with_se(fitted, ratios > _UNDERSTATED), key=lambda name: -by_name[name]):
+        yield (
+            "These standard errors treat persons as alike, and they seem to differ: the jackknife's are larger for "
+            f"{listing(f'{name} ({by_name[name]:.1f} times)' for name in names)}. Tests and intervals of these are "
+            'too confident. Use se="jackknife".'
+        )
+
+
+def _thinly_carried(fitted: Fitted, counts: dict[str, float]) -> Iterator[str]:
+    """A category that few persons have is fitted closely, so its coefficient would seem to have little error."""
+    se, enough = fitted.results.se, min(fitted.descriptives.persons.min(), _ENOUGH_WITHOUT_T) / 2
+    enough = min(enough, _ENOUGH_FOR_A_COEFFICIENT - 0.5) if se == "jackknife" else enough
+    thin = {name: round(count) for name, count in counts.items() if count < enough}
+    if thin:
+        names = listing(f"{name} ({counted(thin[name], 'person')})" for name in sorted(thin, key=thin.__getitem__))
+        yield (
+            f'se="{se}" rests in effect on few persons for {names}, so these standard errors may be far too small. '
+            'Merge rare categories and look for extreme covariates, or compare with se="standard".'
+        )

@@ -1,0 +1,90 @@
+"""The summary's test against the saturated model: lavaan's, the corrected one, or none, whichever holds its size."""
+
+import numpy as np
+
+from ..fitting.standard_errors import persons_differ
+from ..results.bartlett_correction import null_distribution, regressions
+from ..results.fit_indices import CHANCE_CFI, SIZE, TOLERABLE_SIZE
+from ..results.fitted import Fitted
+from .document import Section
+
+_TITLE = "Test against the Saturated Model:"
+_NAMES = {
+    "chisq": "Chi-square",
+    "df": "Degrees of freedom",
+    "pvalue": "P-value",
+    "cfi": "CFI",
+    "tli": "TLI",
+    "rmsea": "RMSEA",
+    "srmr": "SRMR",
+}
+_INSTEAD = 'Compare models with anova(), and check this one with plot("residuals").'
+_NO_MAXIMUM = (
+    "No test: the saturated model, with its free mean and covariances for every item at every occasion, cannot be "
+    f"estimated. Usually there are too few persons for that, or too many missing responses. {_INSTEAD}"
+)
+_TOO_MANY_GAPS = (
+    "No test: with so few persons and so many missing responses, the chi-square rejects true models too often and "
+    f"cannot be corrected. fit_measures() has lavaan's values, but do not report them. {_INSTEAD}"
+)
+_OLD_FIT = (
+    "No test: with so few persons the chi-square rejects true models too often, and this fit was saved without the "
+    "correction. Fit the model again. fit_measures() has lavaan's uncorrected values."
+)
+_UNLIKE_PERSONS = (
+    "No test: the chi-square takes all persons to have the same variances, and the jackknife shows that these do not. "
+    f"It would reject even a model that is right about the average person. fit_measures() has its values. {_INSTEAD}"
+)
+_NORMALITY = (
+    "The test assumes normal data and the same variances for every person. If some persons vary more than others, as "
+    "is usual, it rejects even a model that is right about the average person, and CFI, TLI and RMSEA look worse."
+)
+
+
+def saturated_test(fitted: Fitted) -> list[Section]:
+    """One block, or none if the design has no saturated model."""
+    measures, descriptives = fitted.results.measures, fitted.descriptives
+    if "chisq" not in measures:
+        return [Section(_TITLE, notes=[_NO_MAXIMUM])] * (SIZE in measures)
+    size = measures[SIZE] if SIZE in measures else _size_if_complete(fitted)
+    is_series = descriptives.occasions.sum() > descriptives.persons.sum()
+    notes = [_NORMALITY] * bool(measures["df"] and is_series)
+    if notes and persons_differ(fitted):
+        return [Section(_TITLE, notes=[_UNLIKE_PERSONS])]
+    if size <= TOLERABLE_SIZE:
+        return [Section(_TITLE, rows=[_row(name, key, measures) for key, name in _NAMES.items()], notes=notes)]
+    if "chisq.corrected" not in measures:
+        return [Section(_TITLE, notes=[_TOO_MANY_GAPS if SIZE in measures else _OLD_FIT])]
+    rows = [
+        _row(name, key, measures) if key == "df" else _row(f"{name} (corrected)", f"{key}.corrected", measures)
+        for key, name in _NAMES.items()
+        if key != "srmr"
+    ]
+    why = (
+        "Corrected for sample size: with so few persons for so many responses each, the usual chi-square would reject "
+        f"a true model about {size:.0%} of the time instead of 5%. fit_measures() has lavaan's uncorrected values, "
+        "and the SRMR, which chance alone inflates here."
+    )
+    if not is_series:
+        why += f" lavaan prints a chi-square of {measures['chisq']:.3f} and a CFI of {measures['cfi']:.3f}."
+    if round(measures[CHANCE_CFI], 2) < 0.95:
+        why += (
+            " CFI and TLI are imprecise with these data, so the usual cut-off of 0.95 does not apply: one true model "
+            f"in 20 would have a CFI of {measures[CHANCE_CFI]:.2f} or less."
+        )
+    return [Section(_TITLE, rows=rows, notes=[why, *notes])]
+
+
+def _row(name: str, key: str, measures: dict[str, float]) -> list[str]:
+    return [name, f"{measures[key]:.{0 if key == 'df' else 3}f}".replace("nan", "NA")]
+
+
+def _size_if_complete(fitted: Fitted) -> float:
+    """For a fit saved without its size: that of complete data without covariates, with as many degrees of freedom."""
+    persons, df = fitted.descriptives.persons, int(fitted.results.measures["df"])
+    moments = (df + len(fitted.results.free)) / len(persons)
+    cells = int(np.ceil(np.sqrt(2 * moments + 2.25) - 1.5))
+    if cells >= persons.min():
+        return np.nan if df else 0.0
+    groups = [regressions(np.ones((1, cells)), np.array([count]), 1) for count in persons]
+    return null_distribution(groups, len(persons) * cells * (cells + 3) // 2 - df).size

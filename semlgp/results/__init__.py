@@ -1,0 +1,1 @@
+"""The record of a fit, and what is read off it."""

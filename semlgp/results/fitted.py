@@ -1,0 +1,149 @@
+"""A model bound to its coding, the record of a fit, and the two together."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..data.panel import Coding, Panel
+from ..engine.likelihood.exact import Likelihood
+from ..engine.likelihood.expectation_propagation import likelihood_for
+from ..engine.likelihood.layout import Layout
+from ..engine.likelihood.sample import Sample
+from ..errors import DataError, ModelError
+from ..model.builder import build_graph
+from ..model.design import States, evaluate_columns, learn_bases
+from ..model.graph import Column, Known
+from ..model.groups import Grouping
+from ..model.table import Table
+from ..syntax.tree import Statement
+
+
+class Model:
+    """Everything needed to compute on data, without the data. `states` is learnt from `time` if not given."""
+
+    def __init__(
+        self, statements: list[Statement], coding: Coding, grouping: Grouping, std_lv: bool, states: States | np.ndarray
+    ) -> None:
+        self.coding = coding
+        counts = {item: len(categories) for item, categories in coding.categories.items()}
+        self.graph = build_graph(statements, Known(coding.levels, counts))
+        self.table = Table(self.graph, grouping, std_lv)
+        self.layout = Layout(self.graph)
+        self.states = states if isinstance(states, dict) else learn_bases(self.graph, states)
+
+    @property
+    def group_labels(self) -> list[str]:
+        """One empty label if there are no groups."""
+        return self.coding.groups or [""]
+
+    def columns(self, columns: list[Column], time: np.ndarray, covariates: dict[str, np.ndarray]) -> np.ndarray:
+        return evaluate_columns(columns, time, covariates, self.coding.levels, self.states)
+
+    def sample(self, panel: Panel) -> Sample:
+        for name in (k.name for process in self.graph.processes for k in process.kernels if not k.stationary):
+            if panel.time.min() < 0:
+                raise DataError(
+                    f"gp({name}) starts at time 0, so the negative time {panel.time.min():g} has no meaning. "
+                    "Shift time."
+                )
+        first = panel.offsets[:-1]
+        for name in self.graph.kernel_covariates:
+            changes = np.flatnonzero(panel.covariates[name] != panel.covariates[name][first][panel.person])
+            for row in changes[:1]:
+                raise DataError(
+                    f"A kernel can depend only on person-level covariates, and {name} changes within person "
+                    f"{panel.ids[panel.person[row]]}. Use each person's mean, or put it in the mean."
+                )
+        by_person = {name: column[first] for name, column in panel.covariates.items()}
+        links = self.columns(self.layout.kernels.link_columns, panel.time[first], by_person)
+        basis = self.columns(self.layout.basis.columns, panel.time, panel.covariates)
+        return Sample(panel.offsets, panel.group, links, panel.time, panel.values, basis)
+
+    def likelihood(self, panel: Panel, threads: int) -> Likelihood:
+        return likelihood_for(self.layout, self.sample(panel), self.table.group_count, threads)
+
+
+@dataclass
+class Descriptives:
+    """What is kept of the data: counts and averages by group, and nothing of any one participant."""
+
+    fingerprint: str  # of the responses
+    column_fingerprints: dict[str, str]
+    persons: np.ndarray
+    occasions: np.ndarray
+    time_range: np.ndarray
+    gap: float
+    span: float
+    mean_time: np.ndarray
+    basis_root: np.ndarray  # the triangular root of the basis's second moments
+    covariate_means: np.ndarray  # of the covariate part of each column of the basis
+    link_means: np.ndarray
+    # Each variance and covariance of gp(), averaged over the occasions. None if an old file cannot give it.
+    process_means: np.ndarray | None
+
+
+@dataclass
+class Results:
+    estimator: str
+    se: str
+    seed: int
+    free: np.ndarray
+    covariance: np.ndarray
+    loglik: float
+    converged: bool
+    without_se: list[str]  # names of entries
+    on_boundary: list[str]
+    warnings: list[str]
+    measures: dict[str, float] = field(default_factory=dict)  # beyond the log-likelihood's own; _name is private
+    trace: np.ndarray | None = None  # StEM's iterations x free parameters
+    burn_in: int = 0
+    error_ratio: float = 0.0  # StEM's largest Monte Carlo error, in standard errors
+    draws: np.ndarray | None = None  # the bootstrap's refits x free parameters
+    failed_draws: int = 0
+    model_covariance: np.ndarray | None = None  # the inverse information, where `covariance` is by persons
+    concentration: np.ndarray | None = None  # this and the next are the jackknife's, for degrees of freedom
+    group_shares: np.ndarray | None = None
+
+
+@dataclass
+class Fitted:
+    model: Model
+    descriptives: Descriptives
+    results: Results
+    panel: Panel | None
+    threads: int
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.model.table.theta(self.results.free)
+
+    def data(self, purpose: str) -> Panel:
+        if self.panel is None:
+            raise DataError(
+                f"This fit was saved without its data, which {purpose} needs. Save it with include_data=True"
+                + (", or pass data=." if purpose == "predict()" else ".")
+            )
+        return self.panel
+
+    def require_standard_errors(self) -> None:
+        if self.results.se == "none":
+            raise ModelError(
+                'This fit was made with se="none", so it has no covariance matrix. Fit it without that option.'
+            )
+
+    def convergence_warnings(self) -> list[str]:
+        """For tests, whose tables do not repeat the fit's own warnings."""
+        return ["The fit did not converge, so this test is not to be trusted."] * (not self.results.converged)
+
+    def measures(self) -> dict[str, Any]:
+        persons, occasions = int(self.descriptives.persons.sum()), int(self.descriptives.occasions.sum())
+        loglik, count = self.results.loglik, len(self.results.free)
+        return {
+            "logl": loglik,
+            "npar": count,
+            "aic": 2 * count - 2 * loglik,
+            "bic": count * np.log(persons if persons > 1 else occasions) - 2 * loglik,
+            "npersons": persons,
+            "noccasions": occasions,
+        } | {name: value for name, value in self.results.measures.items() if not name.startswith("_")}

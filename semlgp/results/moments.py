@@ -1,0 +1,99 @@
+"""The means and covariances that one group's theta implies. All of it takes complex values, for derivatives."""
+
+import numpy as np
+
+from ..engine.likelihood.layout import Layout
+from ..engine.likelihood.places import gather
+from ..engine.likelihood.sample import Sample
+from ..errors import warn
+from ..model.graph import Role
+from .fitted import Fitted
+
+
+def process_covariance(
+    layout: Layout,
+    theta: np.ndarray,
+    links: np.ndarray,
+    times: tuple[np.ndarray, np.ndarray],
+    bases: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """cov(x(first), x(second)) through gp() and random(), for pairs of times: pairs x variables x variables."""
+    size = len(layout.carriers)
+    inputs, lags = layout.kernels.inputs(theta, links), times[0] - times[1]
+    covariance = np.zeros((len(lags), size, size), dtype=theta.dtype)
+    for term in layout.kernels.terms:
+        value, offset = inputs[term.offset], term.offset + 1
+        for kernel in term.kernels:
+            value = value * kernel.correlation(np.abs(lags), inputs[offset : offset + len(kernel.parameters)])
+            value = value if kernel.stationary else value * np.minimum(*times)
+            offset += len(kernel.parameters)
+        covariance[:, term.later, term.earlier] += value * (lags >= 0)
+        covariance[:, term.earlier, term.later] += value * (lags < 0)
+    carried = np.eye(size)[layout.paths.random_carrier]
+    first, second = (basis[:, layout.paths.random_column, None] * carried for basis in bases)
+    covariance += first.swapaxes(1, 2) @ gather(theta, layout.paths.random) @ second
+    effects = layout.paths.total_effects(theta)[:, layout.carriers]
+    return effects @ covariance @ effects.T
+
+
+def white_covariance(layout: Layout, theta: np.ndarray) -> np.ndarray:
+    total = layout.paths.total_effects(theta)
+    return total @ gather(theta, layout.paths.white) @ total.T
+
+
+def mean_coefficients(layout: Layout, theta: np.ndarray) -> np.ndarray:
+    """Variables x columns of the basis."""
+    return layout.paths.total_effects(theta) @ gather(theta, layout.paths.coefficients)
+
+
+def curve_noise_weights(layout: Layout, theta: np.ndarray) -> np.ndarray:
+    """How each variable's curve takes up the white noises: as the variable does, less a column's own residual."""
+    weights = layout.paths.total_effects(theta).copy()
+    weights[layout.observed, layout.observed] = 0.0
+    return weights
+
+
+def process_means(layout: Layout, theta: np.ndarray, sample: Sample) -> np.ndarray:
+    """Groups x the variances and covariances of gp(): each person's own value, averaged over the group's occasions."""
+    places = layout.places(layout.graph.with_role(Role.PROCESS))
+    means = theta[:, places]
+    if not len(layout.kernels.links):
+        return means
+    inputs = layout.kernels.inputs(theta[sample.group], sample.kernel_covariates)
+    for term in layout.kernels.terms:
+        # A random walk's variance grows with time.
+        is_stationary = all(kernel.stationary for kernel in term.kernels)
+        weights = sample.counts if is_stationary else np.add.reduceat(sample.time, sample.offsets[:-1])
+        sums = np.bincount(sample.group, weights * inputs[:, term.offset])
+        means[:, places == term.amplitude] = (sums / np.bincount(sample.group, weights))[:, None]
+    return means
+
+
+def averaged_theta(fitted: Fitted) -> np.ndarray:
+    """Theta with each gp() variance and covariance at its group's average, in place of that at covariates of 0."""
+    layout, theta, descriptives = fitted.model.layout, fitted.theta, fitted.descriptives
+    places = layout.places(layout.graph.with_role(Role.PROCESS))
+    if descriptives.process_means is not None:
+        theta[:, places] = descriptives.process_means
+        return theta
+    warn(
+        [
+            "This fit was saved without its data by an earlier semlgp, so gp() variances are taken at the mean "
+            "covariates, and not averaged over the persons. Fit the model again before you report standardized values."
+        ]
+    )
+    inputs = layout.kernels.inputs(theta, descriptives.link_means)
+    theta[:, [term.amplitude for term in layout.kernels.terms]] = inputs[
+        :, [term.offset for term in layout.kernels.terms]
+    ]
+    return theta
+
+
+def occasion_covariance(fitted: Fitted, group: int) -> np.ndarray:
+    """Of all variables around their means at one occasion, averaged over the group's occasions."""
+    layout, theta, descriptives = fitted.model.layout, averaged_theta(fitted)[group], fitted.descriptives
+    root, time = descriptives.basis_root[group], np.full(len(layout.basis.columns), descriptives.mean_time[group])
+    # The rows of the root, scaled, have the same second moments as the rows of the basis.
+    rows = root * np.sqrt(len(root))
+    processes = process_covariance(layout, theta, np.zeros(len(layout.kernels.links)), (time, time), (rows, rows))
+    return processes.mean(axis=0) + white_covariance(layout, theta)
