@@ -55,9 +55,12 @@ def test_ordinal_items_against_the_probit(likert):
 
 
 def test_only_the_seed_changes_the_folds(data):
-    models = {"same": "y ~ gp(exp)", "apart": "y ~ gp(exp); y ~ 1 | group"}
+    data = data.assign(third=data["id"] % 3)
+    models = {"same": "y ~ gp(exp)", "apart": "y ~ gp(exp); y ~ 1 | group", "thirds": "y ~ gp(exp); y ~ 1 | third"}
     first = semlgp.cross_validate(models, data, 3)
-    pd.testing.assert_frame_equal(semlgp.cross_validate(models, data[::-1], 3, n_jobs=1), first, check_exact=True)
+    pd.testing.assert_frame_equal(
+        semlgp.cross_validate(dict(reversed(models.items())), data[::-1], 3, n_jobs=1), first, check_exact=True
+    )
     assert not semlgp.cross_validate(models, data, 3, seed=1).equals(first)
 
 
@@ -71,6 +74,7 @@ def test_rows_without_an_id_are_persons(data):
     ("models", "options", "error", "message"),
     [
         (["y ~ gp(exp)"], {}, ModelError, "a dict of models"),
+        (MODELS | {"typo": "y ~ gp(epx)"}, {}, ModelError, "In typo: The kernel epx"),
         (MODELS, {"se": "robust"}, ModelError, "no option se. Leave it out"),
         (MODELS, {"fold": 3}, ModelError, "no option fold"),
         (MODELS, {"folds": 1}, ModelError, "folds must be a whole number, 2 or more"),

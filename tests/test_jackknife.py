@@ -45,14 +45,14 @@ def test_one_step_for_the_covariance_is_the_twins():
     assert [entry.name for entry in fitted.model.table.free] == ["y~~y", "y~~exp.variance", "y~~exp.lengthscale"]
 
     def scores(x):
-        """By the roots of the variances and the log of the lengthscale, each relative to its estimate."""
-        points = [free * [*z[:2] ** 2, np.exp(z[2])] for z in x + 1e-30j * np.eye(3)]
+        """By the roots of the variances and of the rate, each relative to its estimate."""
+        points = [free * z ** [2, 2, -2] for z in x + 1e-30j * np.eye(3)]
         persons = (twin.persons(fitted.model, fitted.panel, fitted.model.table.theta(point)) for point in points)
         return np.array([[own.loglik(values).imag / 1e-30 for own, values in each] for each in persons]).T
 
-    x = np.array([1.0, 1.0, 0.0])
+    x = np.ones(3)
     own = np.stack([(scores(x - step) - scores(x + step)) / 2e-5 for step in 1e-5 * np.eye(3)], axis=1)
-    moves = np.linalg.solve(own.sum(axis=0) - own, scores(x)[:, :, None])[:, :, 0] * free * [2, 2, 1]
+    moves = np.linalg.solve(own.sum(axis=0) - own, scores(x)[:, :, None])[:, :, 0] * free * [2, 2, -2]
     np.testing.assert_allclose(fit.vcov(), moves.T @ moves, rtol=5e-3)
 
 

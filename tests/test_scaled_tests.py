@@ -47,7 +47,8 @@ def test_the_scale_is_satorras(data, se):
 def test_the_larger_fit_decides(data, pair):
     simple, full = (quiet_fit(model, data, se="standard") for model in ("y ~ gp(exp)", "y ~ (gp(exp) | group)"))
     pd.testing.assert_frame_equal(semlgp.anova(simple, pair[1]), semlgp.anova(*pair))
-    plain = semlgp.anova(pair[0], full)
+    with pytest.warns(SemlgpWarning, match="treat persons as alike"):
+        plain = semlgp.anova(pair[0], full)
     assert "scale" not in plain and plain["chisq_diff"].iloc[1] == semlgp.anova(*pair)["unscaled"].iloc[1]
     with pytest.warns(SemlgpWarning, match='fit 2 has se="none", so the test of fit 1 is not scaled'):
         semlgp.anova(pair[0], semlgp.fit("y ~ (gp(exp) | group)", data, se="none"))
@@ -118,7 +119,7 @@ def test_named_fits(pair):
     assert list(semlgp.anova(simple, apart=full).index) == ["apart", "fit 1"]
     with pytest.raises(ModelError, match="a name of its own"):
         semlgp.anova({"same": simple}, same=full)
-    with pytest.raises(ModelError, match="two or more fits"):
+    with pytest.raises(ModelError, match=r"two or more fits.*Not a fit: test"):
         semlgp.anova(simple, full, test="Chisq")
 
 
@@ -130,3 +131,36 @@ def test_pairs_that_are_not_nested(data, pair):
     with pytest.warns(SemlgpWarning, match="not nested.*this test is not scaled"):
         row = semlgp.anova(pair[0], larger).loc["fit 1"]
     assert row["chisq_diff"] == pytest.approx(2 * (larger.loglik - pair[0].loglik)) and np.isnan(row["scale"])
+
+
+def test_a_covariate_and_a_bar_give_one_test(data):
+    simple = semlgp.fit("y ~ gp(exp)", data)
+    rows = [
+        semlgp.anova(simple, semlgp.fit(model, data)).loc["fit 1", ["unscaled", "scale"]]
+        for model in ("y ~ gp(exp, variance ~ group)", "y ~ gp(exp); y ~~ exp.variance | group")
+    ]
+    np.testing.assert_allclose(*rows, rtol=1e-2)
+
+
+def test_a_difference_without_a_standard_error_borrows_its_scale(data):
+    """In one group the process vanishes, so the covariate's effect runs off to minus infinity."""
+    noise = 0.55 * (-1.0) ** np.arange(len(data))
+    flat = data.assign(y=data["y"].where(data["group"] == "a", noise + data["y"][data["group"] == "a"].mean()))
+    simple, full = (quiet_fit(model, flat) for model in ("y ~ gp(exp)", "y ~ gp(exp, variance ~ group)"))
+    with pytest.warns(SemlgpWarning, match="the scale is borrowed"):
+        assert 1 < semlgp.anova(simple, full).loc["fit 1", "scale"] < 20
+
+
+def test_the_table_says_when_it_treats_persons_as_alike(data):
+    fits = [quiet_fit(model, data[data["id"] > 11]) for model in ("y ~ gp(exp)", "y ~ (gp(exp) | group)")]
+    with pytest.warns(SemlgpWarning, match="The tests against fit 2 treat persons as alike"):
+        assert "persons as alike" in semlgp.anova(*fits).to_latex()
+    with pytest.warns(SemlgpWarning, match="persons as alike") as caught:
+        semlgp.invariance("y ~ gp(exp)", data[data["id"] > 11], group="group")
+    assert len(caught) == 1
+
+
+def test_a_rate_that_the_smaller_model_lacks(data):
+    rising = data.assign(y=data["y"] + 3 * np.exp(-data["time"] / 2))
+    with pytest.warns(SemlgpWarning, match="exptrend.rate has no meaning in fit 1"):
+        semlgp.anova(*(quiet_fit(f"y ~ {trend} + gp(exp)", rising) for trend in ("1", "exptrend()")))

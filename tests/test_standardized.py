@@ -56,3 +56,8 @@ def test_a_process_share_on_real_data():
     process = (est["lonely~~exp.variance"] * np.exp(est["lonely~~exp.variance:x"] * x)).mean()
     share = fit.parameter_estimates(standardized=True).loc["lonely~~exp.variance", "std_all"]
     assert share == pytest.approx(process / (process + est["lonely~~var(1)"] + est["lonely~~lonely"]))
+
+
+def test_a_covariate_far_from_zero_keeps_the_errors_of_the_autocorrelation(data):
+    near, far = (semlgp.fit("c ~ gp(exp, variance ~ x) + 0*x", data.assign(x=data["x"] - shift)) for shift in (0, 250))
+    pd.testing.assert_frame_equal(near.autocorrelation([0.5]), far.autocorrelation([0.5]), rtol=1e-2)

@@ -19,6 +19,8 @@ ENOUGH_FOR_JACKKNIFE, _ENOUGH_WITHOUT_T = 10, 20
 # The persons who must in effect carry a coefficient for its jackknife t to keep its size.
 _ENOUGH_FOR_A_COEFFICIENT = 5
 _UNDERSTATED = 1.5
+# The words by which a warning says that the model's own standard errors are in doubt.
+ALIKE = "treat persons as alike"
 
 
 def choose_se(bound: BoundModel, asked: str) -> tuple[str, list[str]]:
@@ -31,10 +33,10 @@ def choose_se(bound: BoundModel, asked: str) -> tuple[str, list[str]]:
         if sizes.min() >= ENOUGH_FOR_JACKKNIFE:
             return "jackknife", []
         return "standard", [
-            f"With only {fewest}, the standard errors and tests treat persons as alike. Real persons differ in "
-            "variance and lengthscale, so the errors may be several times too small for a claim about people in "
-            f"general. It takes {ENOUGH_FOR_JACKKNIFE} to allow for that. If these persons are all that you mean to "
-            'describe, pass se="standard".'
+            f"With only {fewest}, the standard errors and tests {ALIKE}. Real persons differ in variance and "
+            "lengthscale, so the errors may be several times too small for a claim about people in general. "
+            f'se="jackknife" allows for that, but only roughly with under {ENOUGH_FOR_JACKKNIFE}. If these persons are '
+            'all that you mean to describe, pass se="standard".'
         ]
     if asked in SE_BY_PERSONS and sizes.min() < 2:
         raise DataError(
@@ -70,6 +72,11 @@ def add_covariance(fitted: Fitted, maximum: Maximum, x: np.ndarray, options: Opt
     if results.se in SE_BY_PERSONS:
         counts = {name: count for name, count in effective_persons(fitted, sample) if name not in alone}
         results.warnings += _thinly_carried(fitted, counts)
+
+
+def treats_persons_as_alike(fitted: Fitted) -> bool:
+    """Whether the fit warned of it."""
+    return any(ALIKE in message for message in fitted.results.warnings)
 
 
 def persons_differ(fitted: Fitted) -> bool:
@@ -115,7 +122,7 @@ def _understated(fitted: Fitted, found: Jackknife) -> Iterator[str]:
     by_name = {entry.name: ratio for entry, ratio in zip(fitted.model.table.free, ratios)}
     if names := sorted(_names_with_se(fitted, ratios > _UNDERSTATED), key=lambda name: -by_name[name]):
         yield (
-            "These standard errors treat persons as alike, and they seem to differ: the jackknife's are larger for "
+            f"These standard errors {ALIKE}, and they seem to differ: the jackknife's are larger for "
             f"{listing(f'{name} ({by_name[name]:.1f} times)' for name in names)}. Tests and intervals of these are "
             'too confident. Use se="jackknife".'
         )

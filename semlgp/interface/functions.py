@@ -13,6 +13,7 @@ from ..errors import ModelError, listing, warn
 from ..fitting.binding import bind
 from ..fitting.estimation import estimate
 from ..fitting.options import Options, options_of
+from ..fitting.standard_errors import ALIKE
 from ..model.builder import build_graph
 from ..report import saving
 from ..report.comparison import Comparison
@@ -114,7 +115,11 @@ def anova(*fits: Fit | Mapping[str, Fit], **named: Fit) -> Comparison:
         entries += [(str(k), v) for k, v in one.items()] if isinstance(one, Mapping) else [(f"fit {position}", one)]
     entries += named.items()
     if len(entries) < 2 or not all(isinstance(one, Fit) for _, one in entries):
-        raise ModelError("anova() compares two or more fits, as in anova(simple, full) or anova(smooth=a, rough=b).")
+        others = listing(name for name, one in entries if not isinstance(one, Fit))
+        raise ModelError(
+            "anova() compares two or more fits, as in anova(simple, full) or anova(smooth=a, rough=b)."
+            + f" Not a fit: {others}." * bool(others)
+        )
     ranked = dict(sorted(entries, key=lambda entry: -len(entry[1]._fitted.results.free)))
     if len(ranked) < len(entries):
         raise ModelError(f"Each fit needs a name of its own, and these are {listing(name for name, _ in entries)}.")
@@ -149,7 +154,8 @@ def invariance(model: str | ModelGraph, data: Any, group: str | None = None, **o
     fitted, against = invariance_steps(_text(model), data, options_of("invariance", options | {"group": group}))
     steps: dict[str, list[str]] = {}
     for step, one in fitted.items():
-        for message in one.results.warnings:
+        # The table has its own warning for errors that treat persons as alike.
+        for message in (message for message in one.results.warnings if ALIKE not in message):
             steps.setdefault(message, []).append(step)
     notes = [
         message if len(own) == len(fitted) else f"At {', '.join(own)}: {message}" for message, own in steps.items()

@@ -71,5 +71,5 @@ def scaled(fitted: Fitted, contrasts: np.ndarray, chisq: float, df: int) -> tupl
     # themselves is taken out of both moments, or sampling error alone would make the eigenvalues look unequal.
     (own,), (freedom,) = _concentration(fitted, (contrasts**2).sum(axis=1, keepdims=True))
     between = np.sum((spread / spread.trace()) ** 2) - own
-    df1 = df / len(spread) * (np.clip((1 - own) / between, 1, len(spread)) if between > 0 else len(spread))
+    df1 = np.clip(df / len(spread) * (1 - own) / between, 1, df) if between > 0 and len(spread) > 1 else df
     return scale, FTest(chisq / scale / df, df1, df1 * freedom)

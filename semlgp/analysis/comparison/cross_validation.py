@@ -11,6 +11,7 @@ from ...data.fingerprints import fingerprints
 from ...data.frames import Frame
 from ...engine.likelihood.random_streams import Purpose, generator
 from ...engine.likelihood.threads import single_threaded_blas
+from ...engine.maximum.maximum_likelihood import starting_spaces
 from ...errors import DataError, SemlgpError, check_count, counted, listing
 from ...fitting.binding import BoundModel, bind, check_panel
 from ...fitting.estimation import estimate
@@ -24,16 +25,18 @@ from .likelihood_ratio import check_same_data
 def cross_validate(models: dict[str, Any], data: Any, folds: int, options: Options) -> tuple[pd.DataFrame, list[str]]:
     """A row for each model, from the best down; and warnings."""
     frame = Frame(data, options.id or "id")
-    candidates = {name: bind(text, frame, options) for name, text in models.items()}
+    candidates = {name: _bind(name, text, frame, options) for name, text in models.items()}
     check_same_data(
         {
             name: (bound.model.coding, fingerprints(bound.panel, bound.model.coding)[0], len(bound.panel.time))
             for name, bound in candidates.items()
         }
     )
-    for bound in candidates.values():
-        choose_estimator(bound.model.graph, options)  # so that a wrong choice is not blamed on a fold
-    fold_of = _deal(list(candidates.values()), check_count("folds", folds, 2), options.seed)
+    fold_of = _deal(
+        sorted(candidates.values(), key=lambda bound: (bound.model.coding.group or "", str(bound.model.graph))),
+        check_count("folds", folds, 2),
+        options.seed,
+    )
     logliks = pd.DataFrame(np.nan, fold_of.index, list(candidates))
     fits: dict[str, list[Fitted]] = {name: [] for name in candidates}
     with progress_bar("Cross-validation", options.progress) as tick:
@@ -50,11 +53,21 @@ def cross_validate(models: dict[str, Any], data: Any, folds: int, options: Optio
                 logliks.loc[bound.panel.ids[own == fold], name] = held_out
                 fits[name].append(replace(fit, panel=None))
                 tick(sum(map(len, fits.values())), len(candidates) * folds)
-    first = next(iter(candidates.values())).panel
-    table = _summarize(logliks, np.diff(first.offsets))
+    table = _summarize(logliks, pd.Series(np.diff(bound.panel.offsets), bound.panel.ids).loc[logliks.index].to_numpy())
     table.insert(0, "npar", [len(candidates[name].model.table.free) for name in table.index])
     warnings = [message for bound in candidates.values() for message in bound.warnings]
     return table, list(dict.fromkeys([*warnings, *_doubts(fits)]))
+
+
+def _bind(name: str, text: Any, frame: Frame, options: Options) -> BoundModel:
+    """With the checks that would otherwise be blamed on a fold."""
+    try:
+        bound = bind(text, frame, options)
+        choose_estimator(bound.model.graph, options)
+        next(starting_spaces(bound.model.table, bound.model.layout, bound.model.sample(bound.panel)))
+    except SemlgpError as error:
+        raise type(error)(f"In {name}: {error}") from None
+    return bound
 
 
 def _deal(candidates: list[BoundModel], folds: int, seed: int) -> pd.Series:

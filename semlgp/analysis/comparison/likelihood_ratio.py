@@ -7,10 +7,11 @@ from ...data.panel import Coding
 from ...errors import DataError, listing
 from ...fitting.estimators import ESTIMATORS
 from ...fitting.options import SE_BY_PERSONS
+from ...fitting.standard_errors import treats_persons_as_alike
 from ...results.fit_indices import SIZE, TOLERABLE_SIZE
 from ...results.fitted import Fitted
 from ...results.reference_distributions import FTest, scaled
-from .nesting import changed_columns, is_nested, variances_at_zero
+from .nesting import changed_columns, is_nested, lost_rates, variances_at_zero
 from .restrictions import restriction_contrasts
 
 _MEASURES = ("npar", "logl", "logl_mcse", "aic", "bic", "cfi", "rmsea")
@@ -30,6 +31,11 @@ def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFr
         for name, fit in fits.items()
         if not fit.results.converged
     ]
+    if alike := [name for name in dict.fromkeys(against.values()) if treats_persons_as_alike(fits[name])]:
+        warnings.append(
+            f"The tests against {listing(alike)} treat persons as alike, so the p-values may be far too small. "
+            'Fit with se="jackknife" to allow for persons who differ.'
+        )
     for estimator in dict.fromkeys(fit.results.estimator for fit in fits.values()):
         warnings += ESTIMATORS[estimator].comparison_warnings
     sizes = np.array([fit.results.measures.get(SIZE, 0.0) for fit in fits.values() if "cfi" in fit.results.measures])
@@ -65,7 +71,12 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
             * (se in SE_BY_PERSONS)
         )
     elif general.results.model_covariance is not None:
-        scale, test = scaled(general, restriction_contrasts(restricted, general), chisq, df)
+        contrasts, is_borrowed = restriction_contrasts(restricted, general)
+        scale, test = scaled(general, contrasts, chisq, df)
+        warnings += [
+            f"What {general_name} adds to {name} has no standard error, and its summary says why. So the scale is "
+            "borrowed from its other variances and lengthscales, and the p-value is only a rough guide."
+        ] * is_borrowed
     elif se in SE_BY_PERSONS or (se == "none" and general.model.graph.processes and theirs["npersons"] > 1):
         cause = 'has se="none"' if se == "none" else "was saved by an earlier semlgp"
         warnings.append(
@@ -109,6 +120,11 @@ def _doubts(name: str, restricted: Fitted, general_name: str, general: Fitted, m
             f"In {name} against {general_name}, {listing(boundary)} lies on the boundary, so the chi-square "
             "distribution is only a rough guide. "
             + ("The true p-value is about half." if is_lone else f"For the true p-value, simulate from {name}.")
+        )
+    if rates := lost_rates(restricted, general):
+        warnings.append(
+            f"{listing(rates)} has no meaning in {name}, so the chi-square distribution is only a rough guide. For the "
+            f"true p-value, simulate from {name}."
         )
     if most_chisq < -0.01:
         warnings.append(

@@ -7,7 +7,7 @@ import numpy as np
 from ...engine.likelihood.linear_algebra import outside_span
 from ...engine.likelihood.symmetries import all_symmetries
 from ...model.entries import Entry
-from ...model.graph import Parameter
+from ...model.graph import Parameter, Role
 from ...results.fitted import Fitted
 
 
@@ -92,6 +92,13 @@ def changed_columns(first: Fitted, second: Fitted) -> list[str]:
     roles = {"id": first.model.graph.carriers, "time": first.model.graph.uses_time}
     differing = [key.split(":", 1) for key in ours if theirs.get(key, ours[key]) != ours[key]]
     return list(dict.fromkeys(name for role, name in differing if roles.get(role, True)))
+
+
+def lost_rates(restricted: Fitted, general: Fitted) -> list[str]:
+    """The general model's free exptrend() rates whose term the restricted one lacks."""
+    own = set(map(_identity, restricted.model.graph.parameters))
+    rates = (entry for entry in general.model.table.free if entry.parameter.role is Role.RATE)
+    return [entry.name for entry in rates if _identity(entry.parameter) not in own]
 
 
 def variances_at_zero(restricted: Fitted, general: Fitted) -> list[str]:

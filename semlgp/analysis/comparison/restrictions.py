@@ -8,19 +8,30 @@ from ...results.fitted import Fitted
 from .nesting import Embedding
 
 
-def restriction_contrasts(restricted: Fitted, general: Fitted) -> np.ndarray:
-    """Free parameters x restrictions, combined so that the model's covariance of them is the identity.
+def restriction_contrasts(restricted: Fitted, general: Fitted) -> tuple[np.ndarray, bool]:
+    """Free parameters x restrictions, with the identity as their covariance under the model; and if they are borrowed.
 
-    An estimate on the boundary counts as known, so there can be fewer than the test has degrees of freedom.
+    An estimate without a standard error counts as known: its likelihood is too flat to give a scale. So there can be
+    fewer contrasts than the test has degrees of freedom. If none is left, the other parameters of the covariance, which
+    need scaling most, take their place.
     """
     results, entries = general.results, general.model.table.free
     assert results.model_covariance is not None
     tangent, sd = _tangent(restricted, general), np.sqrt(results.model_covariance.diagonal())
-    is_known = np.array([entry.name in results.on_boundary for entry in entries]) | ~(sd > 0)
+    is_known = np.array([entry.name in results.without_se for entry in entries]) | ~(sd > 0)
     tangent = null_space(_unit_rows(tangent[:, is_known].T), 1e-8).T @ tangent if is_known.any() else tangent
     scales = np.where(is_known, 0.0, 1 / np.where(is_known, 1.0, sd))
     values, vectors = np.linalg.eigh(results.model_covariance * np.outer(scales, scales))
     whitener = scales[:, None] * vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10])
+    contrasts = _across(tangent, whitener)
+    if contrasts.size:
+        return contrasts, False
+    is_spread = np.array([entry.parameter.is_positive for entry in entries]) & ~is_known
+    return _across(np.eye(len(entries))[~is_spread & ~is_known], whitener), True
+
+
+def _across(tangent: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """The combinations of the whitener's columns that these moves leave unchanged."""
     return whitener @ null_space(_unit_rows(tangent @ whitener), 1e-8) if len(tangent) else whitener
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-_STEP = 1e-40
+# Far below any value: a variance at a covariate of zero, far from the data, can be under 1e-40.
+_STEP = 1e-100
 
 
 def along(

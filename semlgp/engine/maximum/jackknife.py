@@ -38,15 +38,16 @@ def jackknife(maximum: Maximum, jacobian: np.ndarray) -> Jackknife:
     (whitener, is_location), size = _whitener_by_block(maximum), jacobian.shape[1]
     to_free = whitener.T @ jacobian
     covariance, products, unreplicated = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    group, by_group = maximum.objective.whole.sample.group, np.zeros((maximum.objective.whole.groups, size))
-    for scores, matrices in _in_batches(maximum):
+    sample = maximum.objective.whole.sample
+    by_group = np.zeros((maximum.objective.whole.groups, size))
+    for persons, scores, matrices in _in_batches(maximum):
+        matrices = matrices + _curvature_of_roots(maximum, persons, scores)
         shares = whitener.T @ matrices @ whitener * (is_location[:, None] == is_location)
         moves, alone = (rows @ to_free for rows in _newton_steps(scores @ whitener, (shares + shares.mT) / 2))
         covariance += moves.T @ moves + alone.T @ alone
         products += (moves**2).T @ moves**2
         unreplicated += (alone**2).sum(axis=0)
-        by_group += np.eye(len(by_group))[:, group[: len(moves)]] @ moves**2
-        group = group[len(moves) :]
+        by_group += np.eye(len(by_group))[:, sample.group[persons]] @ moves**2
     variances = np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0)
     group_shares = by_group / np.maximum(by_group.sum(axis=0), 1e-300)
     return Jackknife(covariance, products / variances / variances[:, None], group_shares, unreplicated / variances)
@@ -75,11 +76,42 @@ def _newton_steps(scores: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, n
     return steps, vectors.swapaxes(1, 2)[np.hypot(values, rotated) < _ALONE]
 
 
-def _in_batches(maximum: Maximum) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    count = 1 + _ELEMENTS_AT_ONCE // max(len(maximum.x), 1) ** 2
+def _curvature_of_roots(maximum: Maximum, persons: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """What each H_i gains if the step is taken in the roots of that person's own variances and rates, 1 / lengthscale.
+
+    A person who moves far more than the rest pulls on a rate as on a variance, and a step in logs understates that.
+    The coordinates are logs for lengthscales, and for the effects of covariates.
+    """
+    space, x = maximum.objective.space, maximum.x
+    table, layout = space.table, space.layout
+    (free, jacobian), gain = space.linearise(x), np.zeros((len(persons), len(x), len(x)))
+    covariates = dict(zip(layout.kernels.links, space.start.sample.kernel_covariates[persons].T))
+    for k in sorted({*space.logs, *space.squares} - maximum.degeneracies.held):
+        entry, about = table.free[k], table.free[k].parameter.about
+        if about and about.role == "lengthscale":
+            weights = -scores[:, k] / 2
+        elif entry.parameter.links and not about:
+            weights = scores[:, k] * x[k] / 4
+            gain[:, k, k] -= scores[:, k] / x[k]
+        else:
+            continue
+        # How the log of each person's value moves with the coordinates.
+        slopes = jacobian[None, :, k] / free[k] + sum(
+            np.outer(covariates[place], jacobian @ table.directions[:, entry.group or 0, place])
+            for place in layout.places(entry.parameter.links)
+        )
+        gain += weights[:, None, None] * (slopes[:, :, None] * slopes[:, None])
+    return gain
+
+
+def _in_batches(maximum: Maximum) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Some persons, their scores and their information matrices."""
+    count, done = 1 + _ELEMENTS_AT_ONCE // max(len(maximum.x), 1) ** 2, 0
     for own in _person_information(maximum):
         for start in range(0, len(own.scores), count):
-            yield own.scores[start : start + count], own.matrices[start : start + count]
+            part = np.arange(start, min(start + count, len(own.scores)))
+            yield done + part, own.scores[part], own.matrices[part]
+        done += len(own.scores)
 
 
 def _person_information(maximum: Maximum) -> Iterator[PersonInformation]:
