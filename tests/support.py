@@ -10,10 +10,10 @@ import pytest
 import semlgp
 from semlgp.engine.optimiser.cholesky_blocks import connected_variances
 from semlgp.fitting.binding import bind
-from semlgp.fitting.options import Options
+from semlgp.results.options import Options
 
 ROOT = Path(__file__).parent.parent
-RESULTS = ROOT / "tests" / "results"
+FIXTURES = ROOT / "tests" / "fixtures"
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(
     not (SHARED / "data").is_dir(), reason="the real data sets are not beside the project"

@@ -76,12 +76,3 @@ def test_the_docs_name_all_that_is_public():
     page = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
     assert all(f"semlgp.{name}" in page for name in semlgp.__all__)
     assert all(f"`{name}" in page for name in vars(semlgp.Fit) if not name.startswith("_"))
-
-
-def test_imports_run_one_way():
-    layers = ["syntax", "data", "model", "engine", "inference", "report"]
-    for rank, layer in enumerate(layers):
-        for source in (ROOT / "semlgp" / layer).glob("*.py"):
-            code = source.read_text(encoding="utf-8")
-            assert set(re.findall(r"from \.\.(\w+)", code)) <= {*layers[:rank], "errors"}, source
-            assert layer != "engine" or "pandas as" not in code

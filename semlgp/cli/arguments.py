@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import __version__
 from ..fitting.estimators import ESTIMATORS
-from ..fitting.options import SE_CHOICES
+from ..results.options import SE_CHOICES
 
 _MODEL = "a model in quotes, or a file that holds one"
 _DATA = "a CSV, TSV, Excel, SPSS, Stata, RDS or Parquet file, with a row for each person and occasion"

@@ -19,11 +19,11 @@ from ..data.readers import read_bytes, read_data, read_file
 from ..engine.maximum.maximum_likelihood import starting_spaces
 from ..errors import ModelError, SemlgpError, SemlgpWarning, counted, warn
 from ..fitting.binding import bind
-from ..fitting.options import Options
 from ..interface import functions
 from ..interface.fit import Fit
 from ..report.document import as_csv
 from ..report.saving import to_json
+from ..results.options import Options
 from .arguments import build_parser
 
 _DEMO = """negative_affect ~ c(m_bpd, m_mdd)*1 + gp(se, variance=c(v_bpd, v_mdd), lengthscale=c(l_bpd, l_mdd)) | group

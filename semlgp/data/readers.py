@@ -36,8 +36,28 @@ def read_data(
 ) -> pd.DataFrame:
     """Read CSV, TSV, Excel, SPSS, Stata, RDS or Parquet.
 
-    The encoding, separator, decimal mark and header row are found from the file. `encoding`, `decimal`
-    ("." or ",") and `sheet` settle the cases that the file leaves open.
+    The encoding, separator, decimal mark and header row are found from the file. The options settle any doubt.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    encoding : str
+        Such as "cp1250".
+    decimal : str
+        "." or ",".
+    sheet : str
+        The name of an Excel sheet.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> semlgp.design(5, days=2).to_csv("diary.csv", sep=";", decimal=",", index=False)
+    >>> semlgp.read_data("diary.csv").shape
+    (40, 2)
     """
     frame, messages = read_file(path, encoding, decimal, sheet)
     warn(messages)

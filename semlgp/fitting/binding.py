@@ -15,8 +15,8 @@ from ..model.builder import build_graph, collision
 from ..model.graph import Graph
 from ..model.groups import Grouping
 from ..results.fitted import Model
+from ..results.options import Options
 from ..syntax.parser import parse_statements
-from .options import Options
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from ..results.estimates import undefined_values
 from ..results.fit_indices import fit_indices
 from ..results.fitted import Fitted, Results
 from ..results.moments import occasion_covariance
+from ..results.options import Options, thread_count
 from .binding import BoundModel
 from .descriptives import describe_sample
 from .estimators import choose_estimator
-from .options import Options, thread_count
 from .standard_errors import add_covariance, choose_se
 
 # Of the variance of y*.

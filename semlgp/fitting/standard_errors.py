@@ -7,12 +7,12 @@ import numpy as np
 from ..engine.maximum.jackknife import Jackknife, jackknife
 from ..engine.maximum.maximum_likelihood import Maximum
 from ..errors import DataError, counted, listing
+from ..progress import progress_bar
 from ..results.fitted import Fitted, Results
+from ..results.options import SE_BY_PERSONS, Options
 from .binding import BoundModel
 from .bootstrap import resample
 from .effective_persons import effective_persons
-from .options import SE_BY_PERSONS, Options
-from .progress import progress_bar
 
 # The persons that each group needs: for the jackknife, and for the sandwich and the bootstrap, which have no t.
 ENOUGH_FOR_JACKKNIFE, _ENOUGH_WITHOUT_T = 10, 20

@@ -36,6 +36,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """If not, do not use the estimates."""
         return self._fitted.results.converged
 
     @property
@@ -56,67 +57,296 @@ class Fit:
         return frame.drop(columns=[entry.name for entry in table.entries if entry.value is not None])
 
     def summary(self, standardized: bool = False) -> Summary:
-        """Print it, show it in a notebook, or call its `to_html()`, `to_latex()` or `to_markdown()`."""
+        """The estimates and fit measures, laid out as lavaan's.
+
+        Parameters
+        ----------
+        standardized : bool
+            Add Std.lv and Std.all.
+
+        Returns
+        -------
+        Summary
+            Print it, show it in a notebook, or call its `to_html()`, `to_latex()` or `to_markdown()`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> print(fit.summary())
+        semlgp: latent Gaussian process model
+        ...
+        """
         return summarize(self._fitted, standardized)
 
     def parameter_estimates(self, level: float = 0.95, standardized: bool = False) -> pd.DataFrame:
-        """A row for each parameter, indexed by name."""
+        """The estimates, with their standard errors, tests and intervals.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        standardized : bool
+            Add the columns `std_lv` and `std_all`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, indexed by name.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> print(fit.parameter_estimates()["est"].round(1)["negative_affect~1@BPD"])
+        1.6
+        """
         return estimates.parameter_estimates(self._fitted, level, standardized)
 
     def vcov(self) -> pd.DataFrame:
-        """The covariance matrix of the free parameters' estimates."""
+        """The covariance matrix of the free parameters' estimates.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by name both ways.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> fit.vcov().shape
+        (7, 7)
+        """
         return estimates.covariance_frame(self._fitted)
 
     def fit_measures(self) -> pd.Series:
-        """Log-likelihood, AIC, BIC and counts; also chi-square and fit indices where a saturated model exists."""
+        """Log-likelihood, AIC, BIC and counts; also chi-square and fit indices where a saturated model exists.
+
+        Returns
+        -------
+        Series
+            By lavaan's names.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> int(fit.fit_measures()["npersons"])
+        84
+        """
         return pd.Series(self._fitted.measures(), dtype=float)
 
     def predict(self, data: Any = None, times: Any = None, ids: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """Each person's curves, with bands: at the observed times, or at `times` (numbers, or a frame of id and time).
+        """Each person's curves, with bands.
 
-        `data` scores other persons, and `ids` picks some.
+        Parameters
+        ----------
+        data : data frame or path
+            Other persons to score, in place of the fitted ones.
+        times : list of float, or data frame
+            Times for everyone, or a frame with id, time and any time-varying covariates. By default, the observed
+            times.
+        ids : list
+            Only these persons.
+        level : float
+            Of the bands.
+
+        Returns
+        -------
+        DataFrame
+            With `id time latent mean sd lower upper`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> len(fit.predict(times=[1, 1.5, 2], ids=["simulated-01"]))
+        3
         """
         return prediction.predict(self._fitted, prediction.panel_for(self._fitted, data, times), times, ids, level)
 
     def mean_curve(self, times: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The population mean by group, with covariates at their averages."""
+        """The population mean over time, with covariates at each group's averages.
+
+        Parameters
+        ----------
+        times : list of float
+            By default, a grid over the observed times.
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With `group latent time mean se lower upper`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> fit.mean_curve([0])["mean"].round(1).tolist()
+        [1.6, 1.6]
+        """
         return population.mean_curve(self._fitted, times, level)
 
     def autocorrelation(self, lags: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The correlation of each curve with itself after each lag, by group."""
+        """The correlation of each curve with itself after each lag.
+
+        Parameters
+        ----------
+        lags : list of float
+            By default, a grid out to where it has died away.
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With `group latent lag autocorrelation se lower upper`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> fit.autocorrelation([0.25])["autocorrelation"].round(1).tolist()
+        [0.6, 0.6]
+        """
         return population.autocorrelation(self._fitted, lags, level)
 
     def residuals(self, by: str = "response") -> pd.DataFrame:
-        """Standardized residuals, one step ahead and leaving one out; or with `by="person"`, each person's fit."""
+        """Standardized residuals, which are standard normal if the model is right.
+
+        Parameters
+        ----------
+        by : str
+            "response", or "person" for each person's fit.
+
+        Returns
+        -------
+        DataFrame
+            With `id time item one_step leave_one_out`, or by person `id group mean_square chisq df pvalue`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> print(fit.residuals()["one_step"].std().round(1))
+        1.0
+        """
         return residuals(self._fitted, by)
 
     def reliability(self) -> pd.DataFrame:
-        """Of the sum of one occasion's items, and of the estimated curves."""
+        """The reliability of the sum of one occasion's items, and of the estimated curves.
+
+        Returns
+        -------
+        DataFrame
+            With `group latent occasion curve`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> fit.reliability()["occasion"].round(1).tolist()
+        [0.8, 0.7]
+        """
         return reliability(self._fitted)
 
     def modification_indices(self) -> pd.DataFrame:
-        """Score tests for freeing each fixed parameter, and for splitting each shared one by group."""
+        """Score tests for freeing each fixed parameter, and for splitting each shared one by group.
+
+        Returns
+        -------
+        DataFrame
+            By name, most significant first. `mi` is the statistic, and `epc` the expected change.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> list(fit.modification_indices().index)
+        ['negative_affect~~negative_affect']
+        """
         return modification_indices(self._fitted)
 
     def wald(self, hypothesis: str | list[str]) -> pd.DataFrame:
-        """The joint test of equations on labels, such as "a == b; c == 0".
+        """Test equations on the parameters jointly.
 
-        A linear equation on variances or lengthscales of gp() is tested on logs, and the column `on_logs` names it.
+        A linear equation on variances or lengthscales of gp() is tested on logs.
+
+        Parameters
+        ----------
+        hypothesis : str, or list of str
+            Such as "a == b; c == 0". A parameter's name in backticks serves as a label.
+
+        Returns
+        -------
+        DataFrame
+            One row, with `chisq df pvalue`, and `on_logs` to name such equations.
+
+        Examples
+        --------
+        >>> model = "negative_affect ~ gp(se, variance=c(a, b)) | group"
+        >>> print(semlgp.fit(model, semlgp.example_data("bpd")).wald("a == b")["pvalue"].iloc[0] < 0.001)
+        True
         """
         return wald.wald(self._fitted, hypothesis)
 
     def plot(self, kind: str = "curves", ids: Any = None) -> Any:
-        """A matplotlib figure: "curves" (of `ids`), "mean", "kernel", "items", "residuals", "trace" or "path"."""
+        """Draw the fit.
+
+        Parameters
+        ----------
+        kind : str
+            "curves", "mean", "kernel", "items", "residuals", "trace" or "path".
+        ids : list
+            The persons of "curves".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> fit.plot("kernel").savefig("kernel.png")
+        """
         from ..report.plots import plot
 
         return plot(self._fitted, kind, ids)
 
     def simulate(self, seed: int = 0, curves: bool = False) -> pd.DataFrame:
-        """New responses for the same persons, times and missing cells. `curves=True` adds the true curves."""
+        """New responses for the same persons, times and missing cells.
+
+        Parameters
+        ----------
+        seed : int
+            The same seed gives the same data.
+        curves : bool
+            Add each true curve as `true_<name>`.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> list(fit.simulate(seed=1))
+        ['id', 'time', 'group', 'negative_affect']
+        """
         return simulate_fit(self._fitted, seed, curves)
 
     def save(self, path: str | os.PathLike[str], include_data: bool = False) -> None:
-        """Write the fit as JSON. The participants' rows go in only on request."""
+        """Write the fit as JSON, for `semlgp.load()`.
+
+        Parameters
+        ----------
+        path : str or path
+            An old file is replaced only once the new one is complete.
+        include_data : bool
+            Also write the participants' rows, which residuals and some plots need.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> fit.save("fit.json")
+        """
         saving.save(self._fitted, path, include_data)
 
 

@@ -12,11 +12,11 @@ from ..analysis.simulation import responses
 from ..errors import ModelError, listing, warn
 from ..fitting.binding import bind
 from ..fitting.estimation import estimate
-from ..fitting.options import Options, options_of
 from ..fitting.standard_errors import ALIKE
 from ..model.builder import build_graph
 from ..report import saving
 from ..report.comparison import Comparison
+from ..results.options import Options, options_of
 from ..syntax.parser import parse_statements
 from .fit import Fit
 from .model_graph import ModelGraph
@@ -27,7 +27,24 @@ def _text(model: Any) -> Any:
 
 
 def parse(model: str | ModelGraph) -> ModelGraph:
-    """Read and check a model without data."""
+    """Read and check a model without data.
+
+    Parameters
+    ----------
+    model : str
+        Statements, as for `fit()`.
+
+    Returns
+    -------
+    ModelGraph
+        It prints as canonical text, has `latents`, `observed`, `covariates` and `plot()`, and serves as a
+        model.
+
+    Examples
+    --------
+    >>> semlgp.parse("mood =~ sad + tense; mood ~ age + gp(exp)").observed
+    ['sad', 'tense']
+    """
     graph = build_graph(parse_statements(_text(model)))
     warn(graph.warnings)
     return ModelGraph(graph)
@@ -59,18 +76,60 @@ def fit(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Fit:
-    """Fit a model to long-format data: a data frame or a file's path, with a row per person and occasion.
+    """Fit a model to long-format data, which has a row for each person and occasion.
 
-    id, time: the columns for person and time; by default those so named. `id=False` is one person's series.
-    ordered: the ordinal items, or True for all. Ordered categoricals count by themselves.
-    group, group_equal, group_partial, group_label, std_lv: as in lavaan.
-    estimator: "ml" for continuous items; "stem" or the quicker, approximate "ep" if any is ordinal.
-    se: "auto" is "jackknife" for a model with gp() and 10 persons in each group, or else "standard", which takes
-        persons to be alike. There are also "robust", "bootstrap" (with `bootstrap` resamples of persons) and "none".
-    burn_in, iterations: StEM's chain; by default chosen from the chain itself.
-    time_unit, time_origin, dayfirst, timezone: how timestamps become numbers. Numeric time is used as it stands.
-    missing_values: codes that mean missing, such as [-99].
-    seed, n_jobs, progress: the random seed, the number of threads, and whether to show a progress bar.
+    A model is written as in lavaan, with terms for how a variable moves over time:
+
+        mood =~ sad + tense + worried             # three items measure mood
+        mood ~ poly(2) + gp(exp) + random(1)      # a trend, a process, and each person's own level
+        mood ~~ exp.variance | group              # the process's variance differs by group
+
+    Parameters
+    ----------
+    model : str
+        Statements, on lines of their own or between semicolons.
+    data : data frame or path
+        A pandas or polars frame, or a file that `read_data()` can read.
+    id, time : str
+        The columns for person and time; by default those so named. `id=False` is one person's series.
+    ordered : list of str, or True
+        The ordinal items. Ordered categoricals count by themselves.
+    group : str
+        A column of groups, in which everything differs unless `group_equal` names it.
+    group_equal, group_partial : list of str
+        The kinds of parameter to hold equal, such as "loadings", and single parameters to exempt.
+    group_label : list
+        The order of the groups.
+    std_lv : bool
+        Set each latent variable's scale by a variance of 1, and not by its first loading.
+    estimator : str
+        "ml" for continuous items; "stem" or the quicker, approximate "ep" if any is ordinal.
+    se : str
+        "auto" is "jackknife" for a model with gp() and 10 persons in each group, or else "standard", which
+        takes persons to be alike. There are also "robust", "bootstrap" and "none".
+    bootstrap : int
+        The resamples of persons for se="bootstrap".
+    burn_in, iterations : int
+        StEM's iterations to drop and to average; by default chosen from the chain itself.
+    time_unit, time_origin, dayfirst, timezone
+        How timestamps become numbers: in "day" or another unit, from the first day of each "person" or of the
+        "study", whether 01/02 is 1 February, and in which zone. Numeric time is used as it stands.
+    missing_values : list
+        Codes that mean missing, such as [-99].
+    seed, n_jobs, progress
+        The random seed, the number of threads, and whether to show a progress bar.
+
+    Returns
+    -------
+    Fit
+        Start with `print(fit.summary())`.
+
+    Examples
+    --------
+    >>> data = semlgp.example_data("bpd")
+    >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", data, id="id", time="time")
+    >>> print(fit.parameter_estimates().loc["negative_affect~~se.variance@BPD", "est"].round(2))
+    0.46
     """
     given = dict(locals())
     options = Options(**{field.name: given[field.name] for field in fields(Options)})
@@ -89,26 +148,81 @@ def simulate(
     time: str | None = None,
     group: str | None = None,
 ) -> Any:
-    """The design with simulated items added, from a model whose values are written in.
+    """Simulate items from a model whose values are written in.
 
-    `design` has a row for each person and occasion, with any covariates; `semlgp.design()` makes one.
-    Intercepts and covariances that are not written are 0. An item with thresholds is ordinal, coded from 0.
-    `curves=True` adds each true curve as `true_<name>`. `group` names the column that `c()` refers to, if no bar
-    does and it is not called group.
+    Parameters
+    ----------
+    model : str
+        Intercepts and covariances that are not written are 0. An item with thresholds is ordinal, coded from 0.
+    design : data frame
+        A row for each person and occasion, with any covariates. `design()` makes one.
+    seed : int
+        The same seed gives the same data.
+    curves : bool
+        Add each true curve as `true_<name>`.
+    id, time, group : str
+        The design's columns, if they are not so named. `group` is the one that `c()` refers to, if no bar does.
+
+    Returns
+    -------
+    DataFrame
+        The design with the items added.
+
+    Examples
+    --------
+    >>> truth = "y ~ gp(exp, variance=1, lengthscale=0.5); y ~~ 0.2*y"
+    >>> list(semlgp.simulate(truth, semlgp.design(20, days=7)))
+    ['id', 'time', 'y']
     """
     return responses.simulate(_text(model), design, Options(id=id, time=time, group=group, seed=seed), curves)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save()` wrote."""
+    """Open a fit that `Fit.save()` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file. No code in it is run.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+    >>> fit.save("fit.json")
+    >>> semlgp.load("fit.json").loglik == fit.loglik
+    True
+    """
     return Fit(saving.load(path))
 
 
 def anova(*fits: Fit | Mapping[str, Fit], **named: Fit) -> Comparison:
-    """Likelihood-ratio tests, AIC and BIC. From the most general fit down, each against the one above.
+    """Likelihood-ratio tests, AIC and BIC, for fits to the same data.
 
-    Name the rows with keywords, `anova(smooth=a, rough=b)`, or with a dict. A test is scaled if the larger fit's
-    standard errors are by persons.
+    A test is scaled if the larger fit's standard errors are by persons, as the default ones for gp() are.
+
+    Parameters
+    ----------
+    *fits : Fit, or dict of Fit
+        Rows are named by a dict's keys, or else by position.
+    **named : Fit
+        Rows are named by keyword.
+
+    Returns
+    -------
+    Comparison
+        A data frame, from the most general fit down, each tested against the one above.
+
+    Examples
+    --------
+    >>> data = semlgp.example_data("bpd")
+    >>> same = semlgp.fit("negative_affect ~ gp(se)", data)
+    >>> apart = semlgp.fit("negative_affect ~ gp(se) | group", data)
+    >>> print(semlgp.anova(same=same, apart=apart).loc["same", "pvalue"] < 0.001)
+    True
     """
     entries: list[tuple[str, Any]] = []
     for position, one in enumerate(fits, 1):
@@ -129,8 +243,28 @@ def anova(*fits: Fit | Mapping[str, Fit], **named: Fit) -> Comparison:
 def cross_validate(models: Mapping[str, str | ModelGraph], data: Any, folds: int = 10, **options: Any) -> Comparison:
     """Compare models, nested or not, by how well each predicts persons whom it was not fitted to.
 
-    The table has each model's held-out log-likelihood per occasion, and its difference from the best with a standard
-    error over persons. Other options are those of `fit()`, and `seed` also deals the persons into folds.
+    Parameters
+    ----------
+    models : dict of str
+        The models by name. All must have the same items.
+    data : data frame or path
+        As for `fit()`.
+    folds : int
+        Into how many parts the persons are dealt.
+    **options
+        Those of `fit()` but `se` and `bootstrap`. `seed` also deals the persons.
+
+    Returns
+    -------
+    Comparison
+        A data frame, best first, of each model's held-out log-likelihood per occasion, and its difference from
+        the best with a standard error over persons.
+
+    Examples
+    --------
+    >>> models = {"rough": "negative_affect ~ gp(exp)", "smooth": "negative_affect ~ gp(se)"}
+    >>> semlgp.cross_validate(models, semlgp.example_data("bpd"), folds=3).index[0]
+    'smooth'
     """
     if not isinstance(models, Mapping) or not models or len({*map(str, models)}) < len(models):
         raise ModelError(
@@ -146,10 +280,30 @@ def cross_validate(models: Mapping[str, str | ModelGraph], data: Any, folds: int
 
 
 def invariance(model: str | ModelGraph, data: Any, group: str | None = None, **options: Any) -> Comparison:
-    """Fit and compare the ladder of invariance between groups. The table's `fits` holds the fit of each step.
+    """Test measurement invariance, holding one more kind of parameter equal between groups at each step.
 
-    The steps are configural, loadings, intercepts or thresholds, residuals, kernels and means, less those that
-    would change nothing. Other options are those of `fit()`.
+    The steps are configural, loadings, intercepts or thresholds, residuals, kernels and means, less those that would
+    change nothing.
+
+    Parameters
+    ----------
+    model, data
+        As for `fit()`.
+    group : str
+        The column of groups.
+    **options
+        Those of `fit()` but `group_equal`.
+
+    Returns
+    -------
+    Comparison
+        As from `anova()`, with a row for each step. Its `fits` holds their fits.
+
+    Examples
+    --------
+    >>> table = semlgp.invariance("negative_affect ~ gp(se)", semlgp.example_data("bpd"), group="group")
+    >>> list(table.index)
+    ['configural', 'residuals', 'kernels', 'means']
     """
     fitted, against = invariance_steps(_text(model), data, options_of("invariance", options | {"group": group}))
     steps: dict[str, list[str]] = {}

@@ -36,7 +36,21 @@ class ModelGraph:
         return sorted(self._graph.covariates)
 
     def plot(self, kind: str = "path") -> Any:
-        """The path diagram, as a matplotlib figure."""
+        """Draw the path diagram.
+
+        Parameters
+        ----------
+        kind : str
+            Only "path".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> semlgp.parse("mood =~ sad + tense; mood ~ gp(exp)").plot().savefig("paths.png")
+        """
         from ..report.paths import draw_paths
 
         check_choice("kind", kind, ["path"])

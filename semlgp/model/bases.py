@@ -168,8 +168,23 @@ def term_words() -> list[str]:
 def register_basis(name: str, function: Callable[..., Any]) -> None:
     """Add a basis of time, to be written as `name(...)` in a mean or in random().
 
-    `function(time, ...)` takes an array of times and the numbers written in the call, and returns one
-    column or several. They are named name1, name2, ... A row must depend on its own time alone.
+    Parameters
+    ----------
+    name : str
+        A word that is not built in. The columns are named name1, name2, ...
+    function : function
+        `function(time, ...)` takes an array of times and the numbers written in the call, and returns one
+        column or several. A row must depend on its own time alone.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> semlgp.register_basis("after", lambda time, day: (time - day) * (time > day))
+    >>> semlgp.parse("y ~ after(4) + gp(exp)")
+    y ~ after(4) + gp(exp)
     """
     check_new_name("basis", name, _BUILT_IN, function)
     BASES[name] = partial(Registered, name, function)

@@ -137,11 +137,30 @@ def pairing_kernels() -> list[str]:
 
 
 def register_kernel(name: str, correlation: Callable[..., Any], parameters: Mapping[str, float]) -> None:
-    """Add a stationary kernel, to be written as `gp(name)`.
+    """Add a stationary kernel, to be written as `gp(name)`. semlgp adds the variance.
 
-    `correlation(lags, **parameters)` takes an array of non-negative lags and returns the correlation at
-    each. `parameters` maps the name of each positive parameter to its starting value. One called
-    "lengthscale" is in units of time and is searched for like a built-in one. semlgp adds the variance.
+    Parameters
+    ----------
+    name : str
+        A word that is not built in.
+    correlation : function
+        `correlation(lags, **parameters)` takes an array of non-negative lags and returns the correlation at
+        each.
+    parameters : dict
+        The starting value of each positive parameter. One called "lengthscale" is in units of time, and is
+        searched for like a built-in one.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> def cauchy(lags, lengthscale):
+    ...     return 1 / (1 + (lags / lengthscale) ** 2)
+    >>> semlgp.register_kernel("cauchy", cauchy, {"lengthscale": 1.0})
+    >>> semlgp.parse("y ~ gp(cauchy)")
+    y ~ gp(cauchy)
     """
     check_new_name("kernel", name, _BUILT_IN, correlation)
     if not isinstance(parameters, Mapping):

@@ -15,10 +15,10 @@ from ..analysis.curves.requests import find_persons
 from ..data.panel import Panel
 from ..engine.starts.sample_moments import basis_means
 from ..errors import ModelError, check_choice
-from ..fitting.options import as_list
 from ..model.graph import Variable
 from ..results.fitted import Fitted
 from ..results.moments import mean_coefficients, occasion_covariance
+from ..results.options import as_list
 from .figures import GREY, LINES, colour, legend_below, literal, panels
 from .paths import draw_paths
 

@@ -8,10 +8,10 @@ import pandas as pd
 from ..data.clock import looks_like_unix_time
 from ..errors import number
 from ..fitting.estimators import ESTIMATORS
-from ..fitting.options import SE_BY_PERSONS
 from ..model.graph import Parameter, Role
 from ..results.estimates import parameter_estimates
 from ..results.fitted import Fitted
+from ..results.options import SE_BY_PERSONS
 from ..results.standardized import standardized_theta
 from .document import Section, as_html, as_latex, as_markdown, as_text
 from .saturated_test import saturated_test

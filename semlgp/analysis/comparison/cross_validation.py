@@ -16,9 +16,9 @@ from ...errors import DataError, SemlgpError, check_count, counted, listing
 from ...fitting.binding import BoundModel, bind, check_panel
 from ...fitting.estimation import estimate
 from ...fitting.estimators import ESTIMATORS, choose_estimator
-from ...fitting.options import Options
-from ...fitting.progress import progress_bar
+from ...progress import progress_bar
 from ...results.fitted import Fitted
+from ...results.options import Options
 from .likelihood_ratio import check_same_data
 
 

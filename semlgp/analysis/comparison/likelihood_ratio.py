@@ -6,10 +6,10 @@ import pandas as pd
 from ...data.panel import Coding
 from ...errors import DataError, listing
 from ...fitting.estimators import ESTIMATORS
-from ...fitting.options import SE_BY_PERSONS
 from ...fitting.standard_errors import treats_persons_as_alike
 from ...results.fit_indices import SIZE, TOLERABLE_SIZE
 from ...results.fitted import Fitted
+from ...results.options import SE_BY_PERSONS
 from ...results.reference_distributions import FTest, scaled
 from .nesting import changed_columns, is_nested, lost_rates, variances_at_zero
 from .restrictions import restriction_contrasts

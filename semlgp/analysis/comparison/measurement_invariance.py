@@ -7,9 +7,9 @@ from ...data.frames import Frame
 from ...errors import ModelError, listing
 from ...fitting.binding import bind
 from ...fitting.estimation import estimate
-from ...fitting.options import Options
 from ...model.groups import find_parameter, kinds_of
 from ...results.fitted import Fitted
+from ...results.options import Options
 from .nesting import is_nested
 
 

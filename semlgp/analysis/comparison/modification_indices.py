@@ -13,9 +13,9 @@ from ...engine.optimiser.information import Information
 from ...engine.starts.sample_moments import Schedule
 from ...engine.starts.start import Start
 from ...errors import warn
-from ...fitting.options import SE_BY_PERSONS
 from ...model.entries import Entry
 from ...results.fitted import Fitted
+from ...results.options import SE_BY_PERSONS
 from ...results.reference_distributions import FTest, hotelling
 from .fisher_information import information_batches
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ModelError, listing, suggestion, warn
-from ...fitting.options import as_list
 from ...model.expressions import evaluate, labels_in, linearity_points, plane_through
 from ...model.graph import Role
 from ...model.table import Table
 from ...results.estimates import delta_method
 from ...results.fitted import Fitted
+from ...results.options import as_list
 from ...results.reference_distributions import degrees_of_freedom, hotelling, scaled
 from ...syntax.parser import parse_statements
 from ...syntax.tree import Statement

@@ -18,9 +18,9 @@ from ...engine.likelihood.posterior import process_posterior, underlying_draws
 from ...engine.likelihood.random_streams import Purpose
 from ...engine.likelihood.threads import single_threaded_blas
 from ...errors import DataError, listing, warn
-from ...fitting.options import as_list
 from ...results.fitted import Fitted
 from ...results.moments import curve_noise_weights, mean_coefficients
+from ...results.options import as_list
 from ...results.reference_distributions import critical_value
 from .population import check_extrapolation, curve_variables
 from .requests import Request, as_frame, find_persons, id_column, interleave, is_frame, read_request, time_column

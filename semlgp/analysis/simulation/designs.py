@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...engine.likelihood.random_streams import Purpose, generator
 from ...errors import ModelError, check_choice, check_count
-from ...fitting.options import Options
+from ...results.options import Options
 from .responses import simulate
 
 
@@ -21,11 +21,33 @@ def design(
     missed: float = 0.0,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """A row for each answered prompt, with `id`, `time` in days, and `group` if `persons` maps groups to sizes.
+    """A schedule of prompts, to simulate data on.
 
-    The schedule is "signal" (`per_day` random times within `hours`), "fixed" (`per_day` evenly spaced times from
-    the first hour to the last) or "daily" (once, at the last hour). `per_day` is 4 by default. Each prompt is
-    missed with probability `missed`.
+    Parameters
+    ----------
+    persons : int, or dict
+        How many, or how many in each group.
+    days, per_day : int
+        `per_day` is 4 by default.
+    schedule : str
+        "signal" for random times within `hours`, "fixed" for even steps from the first hour to the last, or
+        "daily" for once, at the last hour.
+    hours : pair of float
+        The first and last hour of the day.
+    missed : float
+        The chance that a prompt is missed.
+    seed : int
+        The same seed gives the same schedule.
+
+    Returns
+    -------
+    DataFrame
+        A row for each answered prompt, with `id`, `time` in days, and `group` if `persons` is a dict.
+
+    Examples
+    --------
+    >>> len(semlgp.design({"control": 10, "treated": 10}, days=7, per_day=5))
+    700
     """
     check_choice("schedule", schedule, ("signal", "fixed", "daily"))
     sizes = [
@@ -74,9 +96,22 @@ _EXAMPLES = {
 
 
 def example_data(name: str = "bpd") -> pd.DataFrame:
-    """Simulated data: "bpd" (two groups, one continuous score) or "ordinal" (five three-category items).
+    """Simulated data to try things on. No real person is in it, as the ids say.
 
-    No real person is in either. The ids say so, and `attrs["model"]` holds the true model.
+    Parameters
+    ----------
+    name : str
+        "bpd" has two groups and one continuous score; "ordinal" has five three-category items.
+
+    Returns
+    -------
+    DataFrame
+        Its `attrs["model"]` holds the true model.
+
+    Examples
+    --------
+    >>> list(semlgp.example_data("bpd"))
+    ['id', 'time', 'group', 'negative_affect']
     """
     check_choice("name", name, list(_EXAMPLES))
     model, schedule = _EXAMPLES[name]

@@ -17,11 +17,11 @@ from ...engine.likelihood.threads import single_threaded_blas
 from ...engine.optimiser.cholesky_blocks import CovarianceBlock, connected_variances
 from ...errors import DataError, ModelError, check_count, listing, warn
 from ...fitting.binding import plan_coding
-from ...fitting.options import Options
 from ...model.builder import build_graph
 from ...model.graph import Graph, Role
 from ...model.groups import Grouping
 from ...results.fitted import Fitted, Model
+from ...results.options import Options
 from ...syntax.parser import parse_statements
 
 

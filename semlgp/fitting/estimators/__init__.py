@@ -2,7 +2,7 @@
 
 from ...errors import ModelError, check_choice, listing
 from ...model.graph import Graph
-from ..options import Options
+from ...results.options import Options
 from .estimator import Estimator
 from .expectation_propagation import ExpectationPropagation
 from .maximum_likelihood import MaximumLikelihood

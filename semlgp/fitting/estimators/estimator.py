@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.likelihood.exact import Likelihood
 from ...engine.maximum.maximum_likelihood import Maximum
 from ...results.fitted import Results
-from ..options import Options
+from ...results.options import Options
 
 
 class Estimator:

@@ -7,9 +7,9 @@ from ...engine.maximum.maximum_likelihood import Maximum
 from ...engine.stem.chain import PROMISE, StemChain, run_stem
 from ...engine.stem.importance_sampling import simulate_loglik
 from ...errors import counted, number
+from ...progress import progress_bar
 from ...results.fitted import Results
-from ..options import Options
-from ..progress import progress_bar
+from ...results.options import Options
 from .estimator import Estimator
 
 # A chain whose length the user chose counts as converged up to this Monte Carlo error, in standard errors.

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RESULTS, quiet_fit
+from support import FIXTURES, quiet_fit
 
 import semlgp
 from semlgp import DataError
@@ -79,7 +79,7 @@ def test_a_fit_pickles(rich):
     assert_same(pickle.loads(pickle.dumps(rich[1])), rich[1], rich[0])
 
 
-@pytest.mark.parametrize("path", sorted(RESULTS.glob("fit_format_*[0-9].json")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("fit_format_*[0-9].json")), ids=lambda path: path.name)
 def test_every_released_format_opens_whole(path):
     fit, expected = semlgp.load(path), json.loads(path.with_suffix(".expected.json").read_text())
     table = fit.parameter_estimates(standardized=True)
@@ -100,7 +100,7 @@ def test_every_released_format_opens_whole(path):
 
 
 def test_a_test_against_an_old_fit_says_that_it_is_not_scaled():
-    old = semlgp.load(RESULTS / "fit_format_2.json")
+    old = semlgp.load(FIXTURES / "fit_format_2.json")
     smaller = copy.deepcopy(old)
     model = smaller._fitted.model
     text = f"{model.graph}; f ~ 0*spline1"
@@ -161,7 +161,7 @@ def test_damaged_and_newer_files(series_fit, tmp_path, spoil, message):
 @given(st.integers(0, 3000), st.integers(0, 3) | st.just(10**6), st.binary(max_size=20))
 @settings(max_examples=300)
 def test_any_bytes_are_a_fit_or_our_error(tmp_path, start, length, inserted):
-    saved = (RESULTS / "fit_format_1.json").read_bytes()
+    saved = (FIXTURES / "fit_format_1.json").read_bytes()
     (tmp_path / "fit.json").write_bytes(saved[:start] + inserted + saved[start + length :])
     with contextlib.suppress(semlgp.SemlgpError):
         assert semlgp.load(tmp_path / "fit.json").loglik == json.loads(saved)["fit"]["results"]["loglik"]

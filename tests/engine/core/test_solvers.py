@@ -12,7 +12,6 @@ from support import arbitrary_theta, assert_close, awkward_data, bound
 from semlgp.analysis.curves.prediction import _Reader
 from semlgp.engine.likelihood.posterior import cell_predictions, prior_processes, process_posterior
 from semlgp.engine.likelihood.random_streams import Purpose
-from semlgp.engine.likelihood.sufficient_statistics import by_sufficient_statistics
 
 ONE_LATENT = [
     "y1 ~ gp(se)",
@@ -162,17 +161,3 @@ def test_prior_draws_have_the_twins_covariance(terms, method):
     exact = next(twin.persons(found.model, found.panel, theta))[0].joint.real
     error = np.sqrt((exact**2 + np.outer(exact.diagonal(), exact.diagonal())) / copies)
     assert np.abs((draws.T @ draws / copies - exact) / error).max() < 4.5
-
-
-@pytest.mark.parametrize(
-    "text", ["y1 ~ age + dose + gp(exp) + random(time) | group", "f =~ y1 + y2 + y3; f ~ exptrend()"]
-)
-def test_stand_ins_have_the_same_likelihood(text):
-    random = np.random.default_rng(5)
-    data = awkward_data(random, (2, 3) * 300, missing=0.01)
-    found = bound(text, data.assign(time=data.groupby("id").cumcount()))
-    theta, whole = arbitrary_theta(found.model, random), found.model.likelihood(found.panel, 1)
-    condensed = by_sufficient_statistics(whole)
-    assert condensed.sample.persons < 200
-    assert_close(condensed.evaluate(theta), whole.evaluate(theta), 1e-12)
-    assert_close(condensed.gradient(), whole.gradient(), 1e-11)

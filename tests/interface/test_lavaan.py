@@ -1,16 +1,16 @@
-"""Against stored lavaan results. results/make_lavaan.R made them, and the data."""
+"""Against stored lavaan results. fixtures/make_lavaan.R made them, and the data."""
 
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import RESULTS
+from support import FIXTURES
 
 import semlgp
 
-LAVAAN = json.loads((RESULTS / "lavaan.json").read_text())
-SURVEY = pd.read_csv(RESULTS / "survey.csv")
+LAVAAN = json.loads((FIXTURES / "lavaan.json").read_text())
+SURVEY = pd.read_csv(FIXTURES / "survey.csv")
 SITES = ["east", "west"]
 
 

@@ -13,7 +13,7 @@ import pytest
 import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RESULTS, estimates, quiet_fit
+from support import FIXTURES, estimates, quiet_fit
 
 import semlgp
 from semlgp import DataError, SemlgpWarning, read_data
@@ -127,8 +127,8 @@ def test_binary_formats(suffix, clean, same_as_clean, tmp_path):
 
 
 def test_rds():
-    """results/make_rds.R wrote the file."""
-    data = read_data(RESULTS / "diary.rds")
+    """fixtures/make_rds.R wrote the file."""
+    data = read_data(FIXTURES / "diary.rds")
     assert list(data["id"]) == ["007", "007", "7"] and data["score"].isna().tolist() == [False, True, False]
     assert data["mood"].cat.ordered and list(data["mood"].cat.categories) == ["low", "mid", "high"]
     assert str(data["answered"][1]) == "2020-03-29 09:00:00+02:00" and str(data["day"][0].date()) == "2020-03-28"

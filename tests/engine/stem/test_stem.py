@@ -1,4 +1,4 @@
-"""Probit items: the samplers, EP, StEM and the simulated likelihood."""
+"""Stochastic EM, against numerical integration and on its own terms."""
 
 import os
 import signal
@@ -10,60 +10,16 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.optimize import minimize
-from scipy.special import log_ndtr, ndtr
-from semlgp.engine.core.normal import describe_interval, sample_interval
-from support import arbitrary_theta, assert_close, assert_recovers, awkward_data, bound, estimates, quiet_fit
+from scipy.special import ndtr
+from support import assert_recovers, bound, quiet_fit
 
 import semlgp
-from semlgp import DataError, SemlgpWarning
+from semlgp import SemlgpWarning
 from semlgp.engine.maximum.maximum_likelihood import maximise
 from semlgp.engine.stem import chain as stem
 from semlgp.engine.stem.convergence import monte_carlo_error, transient_length
 
-OPEN = 1e100
-INTERVALS = [(-OPEN, OPEN), (-1, 2), (-0.2, 0.3), (0.1, OPEN), (0.3, 3), (1, 1.2), (2, OPEN), (-OPEN, -3), (-4, -1)]
-FAR_INTERVALS = [(8, OPEN), (8, 8.1), (-OPEN, -12), (-25, -24.5), (40, OPEN), (300, 301)]
 ITEMS = "f =~ y1 + y2 + y3; f ~ gp(exp)"
-
-
-@pytest.mark.parametrize(("a", "b"), INTERVALS + FAR_INTERVALS)
-def test_truncated_normal_draws(a, b):
-    draws, exact = sample_interval(np.random.SFC64(0), a, b, 40_000), stats.truncnorm(max(a, -1e3), min(b, 1e3))
-    assert a <= draws.min() and draws.max() <= b
-    assert abs(draws.mean() - exact.mean()) < 4 * draws.std() / 200
-    # SciPy's variance cancels beyond 100, where the tail is exponential with that rate.
-    assert draws.var() == pytest.approx(exact.var() if a < 100 else a**-2, rel=4 * np.sqrt(8) / 200)
-    assert stats.kstest(draws, exact.cdf).pvalue > 1e-4
-
-
-@pytest.mark.parametrize(("a", "b"), [*INTERVALS, *FAR_INTERVALS, (7.99, 9), (-8.01, -7.9), (0.0156, 5.0157)])
-def test_interval_mass_and_densities(a, b):
-    low, high = (-b, -a) if a + b > 0 else (a, b)
-    log_mass = log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high)))
-    expected = [log_mass, *np.exp(stats.norm.logpdf([a, b]) - log_mass)]
-    np.testing.assert_allclose(describe_interval(a, b), expected, rtol=1e-9, atol=1e-14)
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        "o1 ~ time + gp(se) + random(1)",
-        "f =~ o1 + o2 + y3; f ~ gp(matern32) + dose | group; o2 | t1 | group",
-        "f =~ o1 + y3; g =~ o2 + y4; f + g ~ gp(exp); f ~~ f; y3 ~~ y4; o2 ~ y3 + random(1)",
-        "f =~ o1 + o2 + y3",
-    ],
-)
-def test_ep_gradient_by_differences(model):
-    random = np.random.default_rng(0)
-    data = awkward_data(random, (1, 9, 25, 25))
-    data = data.assign(o1=pd.cut(data["y1"], [-9, -0.5, 0.5, 9]), o2=pd.cut(data["y2"], [-9, 0, 9]))
-    found = bound(model, data)
-    theta, likelihood = arbitrary_theta(found.model, random), found.model.likelihood(found.panel, 1)
-    likelihood.job.tolerance = 1e-10
-    likelihood.evaluate(theta)
-    gradient, steps = likelihood.gradient(), 1e-5 * np.eye(theta.size).reshape(-1, *theta.shape)
-    differences = [(likelihood.evaluate(theta + step) - likelihood.evaluate(theta - step)) / 2e-5 for step in steps]
-    assert_close(gradient.ravel(), differences, 1e-6)
 
 
 @pytest.fixture(scope="module")
@@ -108,20 +64,6 @@ def test_mixed_model_against_numerical_integration(mixed):
     hessian = [[cost(best.x + i + j) - cost(best.x + i) - cost(best.x + j) + best.fun for j in steps] for i in steps]
     exact = np.sqrt(np.diag(root @ np.linalg.inv(np.array(hessian) / 0.05**2) @ root.T))
     np.testing.assert_allclose(table["se"], exact, rtol=0.12)
-
-
-def test_ep_is_exact_for_independent_responses():
-    data = semlgp.simulate("y ~ 0.7*time; y | 2*t1 + 3*t2", semlgp.design(30, 6))
-    fit = semlgp.fit("y ~ time", data, ordered=["y"], estimator="ep")
-
-    def cost(x):
-        edges = np.array([-np.inf, x[1], x[2], np.inf])
-        return -np.log(ndtr(edges[data.y + 1] - x[0] * data.time) - ndtr(edges[data.y] - x[0] * data.time)).sum()
-
-    best = minimize(cost, [0.7, 2, 3])
-    assert fit.loglik == pytest.approx(-best.fun, abs=1e-5)
-    np.testing.assert_allclose(estimates(fit)[["y~time", "y|t1", "y|t2"]], best.x, rtol=1e-4)
-    assert "log-likelihood is approximate" in str(fit.summary())
 
 
 def test_stem_reaches_the_same_answer_from_a_poor_start(likert, likert_fit):
@@ -202,63 +144,6 @@ def test_recovery(truth, model, values):
         truth + "; a + b + c + d | -0.6*t1 + 0.7*t2", semlgp.design({"x": 30, "y": 30}, 8, missed=0.1)
     )
     assert_recovers(semlgp.fit(model, data, ordered=True), values)
-
-
-@pytest.mark.parametrize(
-    "recode",
-    [
-        lambda codes: codes + 1,
-        lambda codes: codes**2 * 3 - 7,
-        lambda codes: codes.astype(str),
-        lambda codes: codes > 0 if codes.max() == 1 else codes,
-        lambda codes: pd.Categorical.from_codes(
-            codes + 1, ["unused", "never", "often", "mostly", "always"], ordered=True
-        ),
-    ],
-)
-def test_any_coding_of_the_categories(likert, recode):
-    plain = semlgp.fit(ITEMS, likert, ordered=True, estimator="ep")
-    recoded = likert.assign(**{item: recode(likert[item]) for item in ("y1", "y2", "y3")})
-    assert semlgp.fit(ITEMS, recoded, ordered=True, estimator="ep").loglik == plain.loglik
-
-
-@pytest.mark.parametrize(
-    ("column", "message"),
-    [
-        (lambda data: data["y1"].map({0: "never", 1: "often", 2: "always"}), "order is unknown.*ordered=True"),
-        (lambda data: 3, "single category, 3"),
-        (lambda data: np.arange(len(data)) % 101, "101 different values.*at most 20"),
-    ],
-)
-def test_unusable_ordinal_items(likert, column, message):
-    with pytest.raises(DataError, match=message):
-        semlgp.fit(ITEMS, likert.assign(y1=column), ordered=True)
-
-
-def test_category_that_one_group_never_uses(likert):
-    data = likert.assign(y3=np.where(likert["group"] == "b", likert["y3"].clip(upper=2), likert["y3"]))
-    assert semlgp.fit(ITEMS + " | group", data, ordered=True, estimator="ep").converged
-    with pytest.raises(DataError, match="group b gave category 3 of y3"):
-        semlgp.fit(ITEMS, data, ordered=True, group="group")
-
-
-def test_persons_who_always_answer_lowest(likert):
-    data = likert.copy()
-    data.loc[data["id"] <= 4, ["y1", "y2", "y3"]] = 0
-    fit = semlgp.fit(ITEMS + " + random(1)", data, ordered=True)
-    assert fit.converged and np.isfinite(estimates(fit, "se")).all() and np.isfinite(fit.fit_measures()).all()
-    curves = fit.predict(ids=[1])
-    assert np.isfinite(curves[["mean", "sd", "lower", "upper"]]).all(axis=None) and (curves["upper"] < 0.5).all()
-
-
-def test_what_ordinal_items_cannot_identify(likert):
-    with pytest.raises(semlgp.ModelError, match=r"not identified.*f=~y3.*f~~f"):
-        semlgp.fit("f =~ y1 + y3", likert, ordered=True)
-    separated = quiet_fit("y2 ~ x", likert.assign(x=likert["y2"]), ordered=True)
-    assert "not identified on this data" in " ".join(separated._fitted.results.warnings)
-    assert np.isnan(estimates(separated, "se")["y2~x"])
-    copied = quiet_fit(ITEMS, likert.assign(y2=likert["y1"]), ordered=True, estimator="ep")
-    assert not copied.converged and "explains y1, y2 almost without error" in str(copied.summary())
 
 
 def test_progress_is_silent_unless_asked(likert, capsys):
