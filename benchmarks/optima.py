@@ -114,7 +114,7 @@ def brute_force(fit: semlgp.Fit, starts: int, threads: int) -> list[float]:
     likelihood = model.likelihood(panel, threads)
     space = next(starting_spaces(model.table, model.layout, likelihood.sample))
     parameters, schedule = [entry.parameter for entry in model.table.free], space.start.schedule
-    timed = [k for k in space.logs if parameters[k].about.role != "other"]
+    timed = [k for k in space.logs if parameters[k].about.role in ("lengthscale", "period")]
     links = [k for k, link in enumerate(parameters) if any(link in parameters[own].links for own in timed)]
     grid = np.log(np.geomspace(schedule.gap / 2, schedule.span, starts))
     random, heights = np.random.default_rng(0), []

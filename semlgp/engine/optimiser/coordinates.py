@@ -66,6 +66,14 @@ class CoordinateSpace:
         own = [k for k, entry in enumerate(self.table.free) if entry.parameter in wanted and k not in self.pinned]
         return np.array(own, dtype=np.intp)
 
+    @property
+    def free_links(self) -> np.ndarray:
+        return self.coordinates_of(self.table.graph.with_role(Role.LINK))
+
+    def without_effect(self, links: np.ndarray | int) -> np.ndarray:
+        """The coordinates at which these effects of covariates are zero."""
+        return -self.centre[links] / self.start.steps[links, links]
+
     def _make_blocks(self) -> list[CovarianceBlock]:
         table = self.table
         distinct: dict[object, CovarianceBlock] = {}
@@ -146,7 +154,7 @@ class CoordinateSpace:
 
     def encode(self, free: np.ndarray) -> np.ndarray:
         """The coordinates of these free parameters: by formula where there is one, then by Newton's method."""
-        x, effects = self.origin.copy(), self.coordinates_of(self.table.graph.with_role(Role.LINK))
+        x, effects = self.origin.copy(), self.free_links
         x[effects] = (free - self.centre)[effects] / self.start.steps[effects, effects]
         ratios = np.abs(free / np.where((plain := self._decode_plainly(x[None])[0]) == 0, 1.0, plain))
         x[self.logs], x[self.squares] = np.log(ratios[self.logs]), np.sqrt(ratios[self.squares])

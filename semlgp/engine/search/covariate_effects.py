@@ -61,7 +61,7 @@ class CovariateEffects:
         space, link = self.objective.space, self.link
         x[self.axis.held] = self.x[self.axis.held]
         x[self._moved] = level - space.log_typical[self._moved]
-        x[link] = slope - space.centre[link] / space.start.steps[link, link]
+        x[link] = slope + space.without_effect(link)
         return x
 
     def _peaks(self, grid: np.ndarray, logliks: np.ndarray) -> Iterator[tuple[float, float]]:

@@ -33,17 +33,23 @@ _FAR, _MOST_STEPS = 10.0, 60
 
 
 def search(objective: Objective) -> Ascent:
+    """The models with known periods, and without kernel covariates, are searched too, so that this fits no worse."""
     space, axes = objective.space, find_axes(objective.space)
-    pins = _known_periods(space, axes)
     whole = _Search(objective, [axis for axis in axes if not (axis.is_period and axis.is_started(space))])
-    if not pins:
-        return whole.sweep(whole.axes)
-    # Searching the model with those periods fixed makes sure that freeing them fits no worse.
-    smaller = Objective(space.pinning(pins), objective.likelihood, objective.whole)
-    axes = find_axes(smaller.space)
-    x = _Search(smaller, axes).sweep(axes).point.x
-    whole.found += [bfgs(objective, x, _PEAK_TOLERANCE, most_steps=0), bfgs(objective, x, _PEAK_TOLERANCE)]
-    return whole.sweep([axis for axis in whole.axes if axis.is_period or len(axis.links)])
+    if periods := _known_periods(space, axes):
+        smaller = _pinned(objective, periods)
+        axes = find_axes(smaller.space)
+        whole.release(_Search(smaller, axes).sweep(axes))
+    best = whole.sweep([axis for axis in whole.axes if not periods or axis.is_period or len(axis.links)])
+    if len(links := space.free_links) and axes:
+        whole.release(search(_pinned(objective, dict(zip(links.tolist(), space.without_effect(links))))))
+        if whole.best.predicted_value > best.predicted_value + _NEW_OPTIMUM:
+            return whole.sweep(whole.axes)
+    return whole.best
+
+
+def _pinned(objective: Objective, values: dict[int, float]) -> Objective:
+    return Objective(objective.space.pinning(values), objective.likelihood, objective.whole)
 
 
 def _known_periods(space: CoordinateSpace, axes: list[Axis]) -> dict[int, float]:
@@ -87,6 +93,11 @@ class _Search:
             return ascent.point.value > -np.inf and not is_spurious, ascent.predicted_value
 
         return max(ascents, key=rank)
+
+    def release(self, pinned: Ascent) -> None:
+        """Take up a smaller model's optimum, and maximise on from it."""
+        point = self.objective(pinned.point.x)
+        self.found += [bfgs(self.objective, point, _PEAK_TOLERANCE, most_steps=steps) for steps in (0, _MOST_STEPS)]
 
     def sweep(self, first: list[Axis]) -> Ascent:
         """Scan these axes in turn. Whenever that leads to a new optimum, scan the other lengthscales from there."""

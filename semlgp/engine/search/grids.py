@@ -56,7 +56,7 @@ class Axis:
         """x with every person at this value. A vanished variance is revived, because zero is a stationary point."""
         x = x.copy()
         x[self.coordinates] = log_value - space.log_typical[self.coordinates]
-        x[self.links] = -space.centre[self.links] / space.start.steps[self.links, self.links]
+        x[self.links] = space.without_effect(self.links)
         if revive:
             x[space.roots] = np.copysign(np.maximum(np.abs(x[space.roots]), 0.25), x[space.roots])
         return x
@@ -89,7 +89,7 @@ def find_axes(space: CoordinateSpace) -> list[Axis]:
 def is_plain(space: CoordinateSpace) -> bool:
     """One gp() without covariates or a free period: the commonest model, which gets one scan of each lengthscale."""
     has_period = any(_role(space.table.free[k].parameter) == "period" for k in space.logs)
-    return len(space.table.graph.processes) <= 1 and not len(space.layout.kernels.links) and not has_period
+    return len(space.table.graph.processes) <= 1 and not len(space.free_links) and not has_period
 
 
 def _role(parameter: Parameter) -> str:

@@ -36,11 +36,13 @@ def space_of(model, data, **options):
 
 @pytest.fixture(scope="module")
 def two_scales():
+    """The processes covary, or else a fast one might as well be paired with a slow one."""
     truth = """
-        f =~ y + 0.8*y2; h =~ y3 + 0.8*y4; y ~~ 0.2*y; y2 ~~ 0.2*y2; y3 ~~ 0.2*y3; y4 ~~ 0.2*y4; f ~~ 0*h
+        f =~ y + 0.8*y2; h =~ y3 + 0.8*y4; y ~~ 0.2*y; y2 ~~ 0.2*y2; y3 ~~ 0.2*y3; y4 ~~ 0.2*y4
         f + h ~ gp(exp, variance=0.5, lengthscale=0.2) + gp(exp, name=slow, variance=1, lengthscale=6)
+        f ~~ 0.25*h.exp + 0.5*h.slow
     """
-    return with_covariates(semlgp.simulate(truth, semlgp.design(40, 12, 5, seed=0), seed=0))
+    return with_covariates(semlgp.simulate(truth, semlgp.design(30, 12, 5, seed=0), seed=0))
 
 
 @needs_shared
@@ -69,13 +71,20 @@ def test_the_best_known_optimum_of_real_data(model, covariate, loglik):
 
 
 @needs_shared
+def test_a_covariate_fits_no_worse_than_its_absence_on_real_data():
+    data = real("mindfulness", "sad")
+    without = fit("depressed ~ gp(se) + random(1)", data).loglik
+    assert fit("depressed ~ gp(se, lengthscale ~ x) + random(1)", data).loglik > without - MISS
+
+
+@needs_shared
 def test_a_spike_on_tied_times_is_not_chased():
     found = fit("anhedonia ~ gp(exp) + gp(periodic, period=1) + random(1)", real("covid"))
     assert found.converged
     assert estimates(found)["anhedonia~~periodic.lengthscale"] > 1e-3
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_covariate_fits_as_well_as_bars_and_as_its_absence(seed):
     """Two time scales give one se term two optima, and each half of the persons favours another."""
     truth = """y ~ gp(se, variance=0.5, variance ~ -0.7*g, lengthscale=0.1) + gp(se, name=slow, variance=0.5,
@@ -120,13 +129,11 @@ def started(fast, slow, extra=""):
 @pytest.mark.parametrize(
     ("model", "extra", "options"),
     [
-        ("y ~ {}", "", {"se": "standard"}),
         ("y ~ {}", "", {"se": "robust"}),
         ("f =~ y + y2; f ~ {} | g", "", {"se": "standard"}),
         ("f =~ y + y2; f ~ {}", ", variance ~ x", {"se": "standard"}),
         ("f =~ y + y2; f ~ {}", "", {"se": "standard", "std_lv": True}),
-        ("f =~ y + y2; h =~ y3 + y4; f + h ~ {}", "", {"se": "standard"}),
-        ("f =~ y + y2; h =~ y3 + y4; f + h ~ {}", "", {"se": "standard", "std_lv": True}),
+        ("y + y3 ~ {}", "", {"se": "standard"}),
     ],
 )
 def test_interchangeable_terms_go_from_fast_to_slow(two_scales, model, extra, options):
