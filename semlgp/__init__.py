@@ -8,6 +8,7 @@ from .data.readers import read_data
 from .errors import DataError, ModelError, ModelSyntaxError, SemlgpError, SemlgpWarning
 from .interface.fit import Fit
 from .interface.functions import anova, cross_validate, fit, invariance, load, parse, simulate
+from .interface.lavaan_functions import cfa, growth, lavaan, sem
 from .model.bases import register_basis
 from .model.kernels import register_kernel
 
@@ -21,15 +22,19 @@ __all__ = [
     "SemlgpError",
     "SemlgpWarning",
     "anova",
+    "cfa",
     "cross_validate",
     "design",
     "example_data",
     "fit",
+    "growth",
     "invariance",
+    "lavaan",
     "load",
     "parse",
     "read_data",
     "register_basis",
     "register_kernel",
+    "sem",
     "simulate",
 ]

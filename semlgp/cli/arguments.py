@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import __version__
 from ..fitting.estimators import ESTIMATORS
+from ..model.conventions import FUNCTIONS
 from ..results.options import SE_CHOICES
 
 _MODEL = "a model in quotes, or a file that holds one"
@@ -41,7 +42,7 @@ def persons(text: str) -> int | dict[str, int]:
     )
 
 
-def hours(text: str) -> tuple[float, ...]:
+def numbers(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
@@ -104,22 +105,39 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     add("--time-origin", choices=["person", "study"], help="whose first day time starts on (default: person)")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is 1 February")
     add("--timezone", metavar="ZONE", help="the zone of the timestamps, such as Europe/Amsterdam")
+    add = parser.add_argument_group("as in lavaan").add_argument
+    add("--defaults", choices=list(FUNCTIONS), help="take the defaults of this function (default: fit)")
+    add("--cluster", metavar="C", help="as --id, with cluster-robust standard errors")
+    add("--orthogonal", action="store_true", default=None, help="no default covariances between latent variables")
+    add("--fixed-x", action=argparse.BooleanOptionalAction, help="whether to condition on covariates (default: yes)")
+    add("--meanstructure", action=argparse.BooleanOptionalAction, help="whether to report intercepts")
+    add("--missing", choices=["ml", "listwise"], help="default: ml, which uses every response")
+    add("--effect-coding", type=_names, metavar="KINDS", help="loadings, intercepts or loadings,intercepts")
     _file_flags(parser)
 
 
 def _fit_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help=_MODEL)
-    parser.add_argument("data", metavar="DATA", help=_DATA)
+    parser.add_argument("data", metavar="DATA", nargs="?", help=_DATA + "; not with --sample-cov")
     _model_flags(parser)
     add = parser.add_argument_group("estimation").add_argument
-    add("--estimator", choices=["auto", *ESTIMATORS], help="default: ml, or stem if any item is ordinal")
+    add(
+        "--estimator", type=str.lower, choices=["auto", *ESTIMATORS], help="default: ml, or stem if any item is ordinal"
+    )
     add("--se", choices=SE_CHOICES, help="default: auto, which is jackknife for gp() with 10 persons in each group")
+    add("--information", choices=["observed", "expected"], help="for --se standard (default: observed)")
     add("--bootstrap", type=int, metavar="N", help="resamples for --se bootstrap (default: 1000)")
     add("--burn-in", type=int, metavar="N", help="StEM iterations to drop (default: chosen from the chain)")
     add("--iterations", type=int, metavar="N", help="StEM iterations to average (default: chosen from the chain)")
     add("--seed", type=int, metavar="N", help="default: 0")
     add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
+    add = parser.add_argument_group(
+        "a covariance matrix in place of DATA; repeat each flag for each group"
+    ).add_argument
+    add("--sample-cov", action="append", metavar="FILE", help="a square table, with the variables' names on top")
+    add("--sample-mean", action="append", type=numbers, metavar="a,b", help="the means, in the matrix's order")
+    add("--sample-nobs", action="append", type=int, metavar="N", help="the number of persons")
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=["text", "json", "csv", "html", "latex", "markdown"], default="text")
     add("--standardized", action="store_true", help="add standardized estimates")
@@ -152,7 +170,7 @@ def _simulate_flags(parser: argparse.ArgumentParser) -> None:
     add("--days", type=int, metavar="N", help="default: 14")
     add("--per-day", type=int, metavar="N", help="default: 4")
     add("--schedule", choices=["signal", "fixed", "daily"], help="default: signal, at random times")
-    add("--hours", type=hours, metavar="FIRST,LAST", help="default: 9,21")
+    add("--hours", type=numbers, metavar="FIRST,LAST", help="default: 9,21")
     add("--missed", type=float, metavar="P", help="the chance that a prompt is missed (default: 0)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--curves", action="store_true", help="add the true curves")

@@ -6,7 +6,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ from ..interface import functions
 from ..interface.fit import Fit
 from ..report.document import as_csv
 from ..report.saving import to_json
-from ..results.options import Options
+from ..results.options import KEYWORDS, options_of
 from .arguments import build_parser
 
 _DEMO = """negative_affect ~ c(m_bpd, m_mdd)*1 + gp(se, variance=c(v_bpd, v_mdd), lengthscale=c(l_bpd, l_mdd)) | group
@@ -72,7 +71,8 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
 
 
 def _fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return _given(arguments, [field.name for field in fields(Options)])
+    given = _given(arguments, KEYWORDS)
+    return given | {name: own[0] for name, own in given.items() if name.startswith("sample_") and len(own) == 1}
 
 
 def _data(arguments: argparse.Namespace, id_column: Any) -> Any:
@@ -87,8 +87,12 @@ def _fit(arguments: argparse.Namespace) -> int:
     if arguments.include_data and not arguments.save:
         raise ModelError("--include-data says what goes into the saved fit, so it needs --save FILE.")
     if arguments.save:
-        _check_target(arguments.save, [arguments.model, arguments.data])
-    fit = functions.fit(_model_text(arguments.model), _data(arguments, arguments.id), **_fit_options(arguments))
+        _check_target(arguments.save, [arguments.model, arguments.data or "", *(arguments.sample_cov or [])])
+    if arguments.data is None and _given(arguments, ["encoding", "decimal", "sheet"]):
+        raise ModelError("--encoding, --decimal and --sheet say how to read DATA, and none is given.")
+    text = _model_text(arguments.model)
+    data = None if arguments.data is None else _data(arguments, arguments.id or arguments.cluster)
+    fit = functions.fit_as(arguments.defaults or "fit", text, data, _fit_options(arguments))
     sys.stdout.write(_render(fit, arguments.format, arguments.standardized))
     if arguments.save:
         fit.save(arguments.save, arguments.include_data)
@@ -157,11 +161,11 @@ def _simulate(arguments: argparse.Namespace) -> int:
 def _check(arguments: argparse.Namespace) -> int:
     text, options = _model_text(arguments.model), _fit_options(arguments)
     if arguments.data is None:
-        if options or _given(arguments, ["encoding", "decimal", "sheet"]):
+        if options or _given(arguments, ["defaults", "encoding", "decimal", "sheet"]):
             raise ModelError("These options describe the data, so they need DATA after the model.")
         print(functions.parse(text))
         return 0
-    bound = bind(text, _data(arguments, arguments.id), Options(**options))
+    bound = bind(text, _data(arguments, arguments.id), options_of(arguments.defaults or "fit", options))
     warn(bound.warnings)
     table = bound.model.table
     next(starting_spaces(table, bound.model.layout, bound.model.sample(bound.panel)))

@@ -33,6 +33,8 @@ class Learning:
     ordinal: Collection[str] = ()
     group_label: Sequence[str] | None = None
     group_order_matters: bool = False
+    groups_as_they_appear: bool = False
+    listwise: bool = False  # drop the rows that lack any item
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class _Assembly:
         covariates = {name: self._covariate(name, ~wanted) for name in coding.covariates}
         group = self._group()
         needed = {coding.time or "": time, coding.group or "": group, **covariates}
+        needed |= dict(zip(coding.items, values.T)) if self.learning and self.learning.listwise else {}
         rows = self._usable_rows(wanted, needed)
         rows = self._sorted(rows, time, [*values.T, group, *covariates.values()])
         starts = np.flatnonzero(self._begins_person(rows))
@@ -250,15 +253,15 @@ class _Assembly:
     def _order_groups(self, group: np.ndarray, first_rows: np.ndarray, learning: Learning) -> np.ndarray:
         coding, labels = self.coding, self.coding.groups
         check_groups(str(coding.group), labels, len(group), learning.group_label)
-        if learning.group_label is None:
-            appearance = [labels[place] for place in pd.unique(group[np.argsort(first_rows)])]
+        appearance = [labels[place] for place in pd.unique(group[np.argsort(first_rows)])]
+        if learning.group_label is None and not learning.groups_as_they_appear:
             if learning.group_order_matters and appearance != labels:
                 self.warnings.append(
                     f"c() takes the groups in the order {listing(labels)}; lavaan would take them as they appear, "
                     f"{listing(appearance)}. Pass group_label to state the order."
                 )
             return group
-        coding.groups = list(learning.group_label)
+        coding.groups = list(learning.group_label or appearance)
         return np.array([coding.groups.index(label) for label in labels])[group]
 
 

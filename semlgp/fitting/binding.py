@@ -1,6 +1,6 @@
 """Model text, data and options to a bound model and its panel, with every check that needs both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,18 @@ from .. import limits
 from ..data.assemble import Learning, assemble
 from ..data.clock import UNITS, Clock, looks_like_unix_time, read_time
 from ..data.frames import RESHAPE, Frame
+from ..data.moments_input import has_groups
 from ..data.panel import Coding, Panel
 from ..errors import DataError, ModelError, listing
 from ..model.builder import build_graph, collision
 from ..model.graph import Graph
 from ..model.groups import Grouping
+from ..model.lavaan_differences import differences_from_lavaan
 from ..results.fitted import Model
 from ..results.options import Options
 from ..syntax.parser import parse_statements
+from .covariance_input import made_up_rows
+from .option_checks import check_lavaans_options
 
 
 @dataclass(frozen=True)
@@ -28,18 +32,27 @@ class BoundModel:
 
 def bind(text: Any, data: Any, options: Options) -> BoundModel:
     statements = parse_statements(text)
-    graph = build_graph(statements)
+    conventions, from_moments = options.conventions, options.sample_cov is not None
+    graph = build_graph(statements, None, conventions)
+    if (data is None) != from_moments:
+        raise DataError("Give the data, or else sample_cov and sample_nobs, but not both.")
+    if has_groups(options.sample_cov) and not (options.group or graph.bar):
+        options = replace(options, group="group")
+    data = made_up_rows(graph, options) if from_moments else data
     frame = data if isinstance(data, Frame) else Frame(data, options.id or "id")
     coding = plan_coding(graph, frame, options)
     ordinal, warnings = _ordinal_items(graph, frame, options)
     uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
-    assembled = assemble(frame, coding, Learning(ordinal, options.group_label, uses_c))
+    as_they_appear = conventions.follows_lavaan or from_moments
+    learning = Learning(ordinal, options.group_label, uses_c, as_they_appear, options.missing == "listwise")
+    assembled = assemble(frame, coding, learning)
     panel, coding = assembled.panel, assembled.coding
     _check_variation(graph, panel, coding)
     grouping = Grouping(tuple(coding.groups), options.group is not None, options.group_equal, options.group_partial)
-    model = Model(statements, coding, grouping, options.std_lv, panel.time)
+    model = Model(statements, coding, grouping, options.std_lv, panel.time, conventions)
     _check_categories(model, panel)
     warnings += assembled.warnings + model.graph.warnings + model.table.warnings + _likely_slips(model, frame, panel)
+    warnings += differences_from_lavaan(model.table) + check_lavaans_options(model, options)
     return BoundModel(model, panel, warnings)
 
 
@@ -65,10 +78,16 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
     for name in graph.generated_uses:
         if name.text in frame.names:
             raise collision(name)
-    person = frame.match("id") if options.id is None else options.id or None
+    follows_lavaan = graph.conventions.follows_lavaan
+    person = frame.match("id") if options.id is None and not follows_lavaan else options.id or None
     if graph.carriers and person is None and options.id is not False:
+        cause = (
+            f"{graph.conventions.function}() uses no column unless told"
+            if follows_lavaan
+            else "the data has no column id"
+        )
         raise DataError(
-            'gp() and random() need to know whose rows are whose, and the data has no column id. Pass id="...", or '
+            f'gp() and random() need to know whose rows are whose, and {cause}. Pass id="...", or '
             f"id=False if it is one person's series. The columns are: {listing(frame.names)}."
         )
     clock = Clock(options.time_unit, options.time_origin, options.dayfirst, options.timezone)
@@ -161,7 +180,7 @@ def _check_categories(model: Model, panel: Panel) -> None:
 def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
     warnings, clock = [], model.coding.clock
     for parameter in model.graph.parameters:
-        for modifier in parameter.modifiers if parameter.op == "~" else ():
+        for modifier in parameter.modifiers if parameter.op == "~" and parameter.rhs != "1" else ():
             effect, label = modifier.effects[0]
             if effect == "label" and not modifier.by_group and label in ("time", *frame.names):
                 warnings.append(

@@ -10,10 +10,11 @@ from ..results.fit_indices import fit_indices
 from ..results.fitted import Fitted, Results
 from ..results.moments import occasion_covariance
 from ..results.options import Options, thread_count
+from ..results.wide import why_not_wide
 from .binding import BoundModel
 from .descriptives import describe_sample
 from .estimators import choose_estimator
-from .standard_errors import add_covariance, choose_se
+from .standard_errors import add_covariance, choose_se, sandwich
 
 # Of the variance of y*.
 _LEAST_RESIDUAL = 0.002
@@ -21,7 +22,8 @@ _LEAST_RESIDUAL = 0.002
 
 def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> Fitted:
     model, threads = bound.model, thread_count(options.n_jobs)
-    estimator, (se, doubts) = choose_estimator(model.graph, options), choose_se(bound, options.se)
+    estimator = choose_estimator(model.graph, options)
+    se, doubts = choose_se(bound, options, estimator.is_robust)
     # Trial points may overflow. They are then simply rejected.
     with single_threaded_blas(), np.errstate(all="ignore"):
         maximum = maximise(model.table, model.likelihood(bound.panel, threads))
@@ -37,13 +39,18 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
             without_se=[entries[index].name for index in sorted(degeneracies.without_se)],
             on_boundary=[entries[index].name for index in sorted(degeneracies.on_boundary)],
             warnings=bound.warnings + doubts + degeneracies.warnings,
+            information=options.information,
+            is_clustered=options.cluster is not None and not model.graph.carriers,
+            from_moments=options.sample_cov is not None,
         )
         x = estimator.refine(maximum, options, results)
         results.free, jacobian = space.linearise(x)
         results.covariance = jacobian.T @ maximum.information.inverse @ jacobian
         fitted = Fitted(model, describe_sample(bound, space.start, results.free), results, bound.panel, threads)
         add_covariance(fitted, maximum, x, options)
-        results.measures |= fit_indices(fitted) if with_indices else {}
+        if with_indices:
+            results.no_test = why_not_wide(fitted)
+            results.measures |= fit_indices(fitted, sandwich(maximum)[1] if estimator.is_robust else None)
         results.warnings += undefined_values(fitted)
         _check_fixed_residuals(fitted)
     return fitted

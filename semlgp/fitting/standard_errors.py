@@ -6,10 +6,13 @@ import numpy as np
 
 from ..engine.maximum.jackknife import Jackknife, jackknife
 from ..engine.maximum.maximum_likelihood import Maximum
-from ..errors import DataError, counted, listing
+from ..engine.optimiser.information import Information
+from ..errors import DataError, ModelError, counted, listing
 from ..progress import progress_bar
 from ..results.fitted import Fitted, Results
+from ..results.normal_information import expected_information
 from ..results.options import SE_BY_PERSONS, Options
+from ..results.wide import why_not_wide, widen
 from .binding import BoundModel
 from .bootstrap import resample
 from .effective_persons import effective_persons
@@ -23,8 +26,17 @@ _UNDERSTATED = 1.5
 ALIKE = "treat persons as alike"
 
 
-def choose_se(bound: BoundModel, asked: str) -> tuple[str, list[str]]:
+def choose_se(bound: BoundModel, options: Options, is_robust: bool) -> tuple[str, list[str]]:
     """What "auto" means for this model and data, and warnings about too few persons."""
+    asked = "robust" if options.se == "auto" and (is_robust or options.cluster is not None) else options.se
+    if options.information == "expected":
+        if asked not in ("auto", "standard") or (asked == "auto" and bound.model.graph.processes):
+            raise ModelError(
+                'information="expected" is for the standard errors of se="standard". Pass that, or leave it out.'
+            )
+        asked = "standard"
+    if options.cluster is not None and asked not in SE_BY_PERSONS:
+        raise ModelError(f'cluster asks for standard errors by cluster, and se="{asked}" has none. Leave se out.')
     sizes = np.bincount(bound.panel.group)
     fewest = counted(sizes.min(), "person") + " in a group" * (len(sizes) > 1)
     if asked == "auto":
@@ -64,10 +76,14 @@ def add_covariance(fitted: Fitted, maximum: Maximum, x: np.ndarray, options: Opt
             "standard error treats them as like the others, and may be too small. Merge rare categories."
         ] * bool(alone)
     elif results.se == "robust":
-        results.covariance = jacobian.T @ _sandwich(maximum) @ jacobian
+        # lavaan corrects for the number of clusters, but not for that of persons.
+        correction = sample.persons / (sample.persons - 1) if results.is_clustered else 1.0
+        results.covariance = correction * jacobian.T @ sandwich(maximum)[0] @ jacobian
     elif results.se == "bootstrap":
         _run_bootstrap(maximum, x, options, results)
-    elif results.se == "standard" and ENOUGH_FOR_JACKKNIFE <= sample.persons < len(sample.time):
+    elif results.information == "expected":
+        results.covariance = jacobian.T @ _expected_information(fitted, jacobian).inverse @ jacobian
+    if results.se == "standard" and sample.persons >= ENOUGH_FOR_JACKKNIFE and fitted.has_series:
         results.warnings += _understated(fitted, jackknife(maximum, jacobian))
     if results.se in SE_BY_PERSONS:
         counts = {name: count for name, count in effective_persons(fitted, sample) if name not in alone}
@@ -94,11 +110,19 @@ def _names_with_se(fitted: Fitted, chosen: np.ndarray) -> list[str]:
     return [name for name in names if name not in fitted.results.without_se]
 
 
-def _sandwich(maximum: Maximum) -> np.ndarray:
+def sandwich(maximum: Maximum) -> tuple[np.ndarray, float]:
+    """In the optimiser's coordinates; and its trace against the information, from which a chi-square is scaled."""
     objective = maximum.objective
     scores = objective.person_scores(objective(maximum.x), np.arange(objective.whole.sample.persons))
     influence = scores @ maximum.information.inverse
-    return influence.T @ influence
+    return influence.T @ influence, float(np.sum(influence * scores))
+
+
+def _expected_information(fitted: Fitted, jacobian: np.ndarray) -> Information:
+    if reason := why_not_wide(fitted):
+        raise ModelError(f'information="expected" needs a saturated model, and there is none: {reason} Leave it out.')
+    directions = np.tensordot(jacobian, fitted.model.table.directions, 1)
+    return Information(expected_information(widen(fitted) or [], fitted.theta, directions))
 
 
 def _run_bootstrap(maximum: Maximum, x: np.ndarray, options: Options, results: Results) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.checks import implied_moments
 from ..analysis.checks.reliability import reliability
 from ..analysis.checks.residuals import residuals
 from ..analysis.comparison import wald
@@ -14,9 +15,11 @@ from ..analysis.curves import population, prediction
 from ..analysis.simulation.responses import simulate_fit
 from ..errors import ModelError
 from ..report import saving
+from ..report.saturated_test import saturated_test
 from ..report.summary import Summary, summarize
 from ..results import estimates
 from ..results.fitted import Fitted
+from ..results.standardized import r_squared
 
 
 class Fit:
@@ -123,7 +126,7 @@ class Fit:
         Returns
         -------
         Series
-            By lavaan's names.
+            By lavaan's names. If the chi-square is left out, `attrs["notes"]` says why, as does the summary.
 
         Examples
         --------
@@ -131,7 +134,90 @@ class Fit:
         >>> int(fit.fit_measures()["npersons"])
         84
         """
-        return pd.Series(self._fitted.measures(), dtype=float)
+        measures = pd.Series(self._fitted.measures(), dtype=float)
+        if "chisq" not in measures:
+            measures.attrs["notes"] = [note for section in saturated_test(self._fitted) for note in section.notes]
+        return measures
+
+    def r_squared(self) -> pd.Series:
+        """The share of each variable's variance that other variables, covariates and time explain.
+
+        Returns
+        -------
+        Series
+            By variable, or variable@group.
+
+        Examples
+        --------
+        >>> data = semlgp.example_data("ordinal").groupby("id").mean()
+        >>> fit = semlgp.cfa("distress =~ tense + worried + sad + irritable + tired", data)
+        >>> print(fit.r_squared().between(0, 1).all())
+        True
+        """
+        return r_squared(self._fitted)
+
+    def standardized_solution(self, level: float = 0.95) -> pd.DataFrame:
+        """The standardized estimates (Std.all), with standard errors by the delta method.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By name: `est se z pvalue ci_lower ci_upper`. A shared parameter's plain name is its first group's
+            value, and name@group the others'.
+
+        Examples
+        --------
+        >>> data = semlgp.example_data("ordinal").groupby("id").mean()
+        >>> fit = semlgp.cfa("distress =~ tense + worried + sad + irritable + tired", data)
+        >>> print(fit.standardized_solution().loc["distress~~distress", "est"].round(6))
+        1.0
+        """
+        return estimates.standardized_solution(self._fitted, level)
+
+    def implied(self) -> implied_moments.Moments:
+        """The means and covariances that the model implies, where a saturated model exists.
+
+        Returns
+        -------
+        dict
+            `cov` is a data frame and `mean` a series, stacked by group if there are groups. Both are attributes
+            too.
+
+        Examples
+        --------
+        >>> data = semlgp.example_data("ordinal").groupby("id").mean()
+        >>> fit = semlgp.cfa("distress =~ tense + worried + sad + irritable + tired", data)
+        >>> fit.implied()["cov"].shape
+        (5, 5)
+        """
+        return implied_moments.implied(self._fitted)
+
+    def residual_covariances(self, kind: str = "raw") -> pd.DataFrame:
+        """The observed covariances less the implied ones, where a saturated model exists.
+
+        Parameters
+        ----------
+        kind : str
+            "raw"; "cor" for the difference of the correlations; or "standardized" for each over its standard error.
+
+        Returns
+        -------
+        DataFrame
+            Square, and stacked by group if there are groups.
+
+        Examples
+        --------
+        >>> data = semlgp.example_data("ordinal").groupby("id").mean()
+        >>> fit = semlgp.cfa("distress =~ tense + worried + sad + irritable + tired", data)
+        >>> print(fit.residual_covariances("cor").abs().max(axis=None) < 0.2)
+        True
+        """
+        return implied_moments.residual_covariances(self._fitted, kind)
 
     def predict(self, data: Any = None, times: Any = None, ids: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Each person's curves, with bands.
@@ -244,8 +330,14 @@ class Fit:
         """
         return reliability(self._fitted)
 
-    def modification_indices(self) -> pd.DataFrame:
+    def modification_indices(self, absent: bool | None = None) -> pd.DataFrame:
         """Score tests for freeing each fixed parameter, and for splitting each shared one by group.
+
+        Parameters
+        ----------
+        absent : bool
+            Also test the loadings, regressions and covariances that the model lacks. It is the default for `sem()`,
+            `cfa()`, `growth()` and `lavaan()`.
 
         Returns
         -------
@@ -258,7 +350,7 @@ class Fit:
         >>> list(fit.modification_indices().index)
         ['negative_affect~~negative_affect']
         """
-        return modification_indices(self._fitted)
+        return modification_indices(self._fitted, absent)
 
     def wald(self, hypothesis: str | list[str]) -> pd.DataFrame:
         """Test equations on the parameters jointly.

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any
 
 from ..analysis.comparison import cross_validation
@@ -16,7 +15,7 @@ from ..fitting.standard_errors import ALIKE
 from ..model.builder import build_graph
 from ..report import saving
 from ..report.comparison import Comparison
-from ..results.options import Options, options_of
+from ..results.options import KEYWORDS, Options, options_of
 from ..syntax.parser import parse_statements
 from .fit import Fit
 from .model_graph import ModelGraph
@@ -52,7 +51,7 @@ def parse(model: str | ModelGraph) -> ModelGraph:
 
 def fit(
     model: str | ModelGraph,
-    data: Any,
+    data: Any = None,
     *,
     id: str | bool | None = None,
     time: str | None = None,
@@ -75,6 +74,17 @@ def fit(
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    cluster: str | None = None,
+    orthogonal: bool = False,
+    fixed_x: bool = True,
+    meanstructure: bool | None = None,
+    missing: str | None = None,
+    information: str = "observed",
+    effect_coding: bool | str = False,
+    sample_cov: Any = None,
+    sample_mean: Any = None,
+    sample_nobs: Any = None,
+    **others: Any,
 ) -> Fit:
     """Fit a model to long-format data, which has a row for each person and occasion.
 
@@ -103,7 +113,8 @@ def fit(
     std_lv : bool
         Set each latent variable's scale by a variance of 1, and not by its first loading.
     estimator : str
-        "ml" for continuous items; "stem" or the quicker, approximate "ep" if any is ordinal.
+        "ml" for continuous items, or "mlr" for lavaan's robust tests; "stem" or the quicker, approximate "ep" if any
+        is ordinal.
     se : str
         "auto" is "jackknife" for a model with gp() and 10 persons in each group, or else "standard", which
         takes persons to be alike. There are also "robust", "bootstrap" and "none".
@@ -118,6 +129,20 @@ def fit(
         Codes that mean missing, such as [-99].
     seed, n_jobs, progress
         The random seed, the number of threads, and whether to show a progress bar.
+    cluster : str
+        As `id`, and it asks for lavaan's cluster-robust standard errors.
+    orthogonal, fixed_x, meanstructure, effect_coding
+        As in lavaan: no default covariances between latent variables; whether covariates are conditioned on; whether
+        to report intercepts; and "loadings" that average 1, "intercepts" that average 0, or True for both.
+    missing : str
+        "ml", the default, uses every response. "listwise" drops the rows that lack any.
+    information : str
+        "observed" or "expected", for se="standard".
+    sample_cov, sample_mean, sample_nobs
+        In place of data: a covariance matrix as a data frame, the means if the model needs them, and the number of
+        persons. For groups, each is a dict by group.
+    **others
+        Any other option of lavaan's gets an error that says what to use.
 
     Returns
     -------
@@ -132,7 +157,12 @@ def fit(
     0.46
     """
     given = dict(locals())
-    options = Options(**{field.name: given[field.name] for field in fields(Options)})
+    return fit_as("fit", model, data, {name: given[name] for name in KEYWORDS} | others)
+
+
+def fit_as(function: str, model: str | ModelGraph, data: Any, keywords: dict[str, Any]) -> Fit:
+    """With the defaults of fit(), or of one of lavaan's functions."""
+    options = options_of(function, keywords)
     fitted = estimate(bind(_text(model), data, options), options)
     warn(fitted.results.warnings)
     return Fit(fitted)
@@ -270,7 +300,7 @@ def cross_validate(models: Mapping[str, str | ModelGraph], data: Any, folds: int
         raise ModelError(
             'cross_validate() takes a dict of models by name, such as {"smooth": "y ~ gp(se)", "rough": "y ~ gp(exp)"}.'
         )
-    checked = options_of("cross_validate", options, without=("se", "bootstrap"))
+    checked = options_of("cross_validate", options, without=("se", "bootstrap", "information", "cluster", "sample_cov"))
     texts = {str(name): _text(model) for name, model in models.items()}
     frame, notes = cross_validation.cross_validate(texts, data, folds, checked)
     table = Comparison(frame)

@@ -6,11 +6,13 @@ from graphlib import CycleError, TopologicalSorter
 
 from .. import limits
 from ..errors import ModelError, suggestion
-from ..syntax.tree import Barred, Call, Name, Node, Number, Statement, called, joined_by, walk, word
+from ..syntax.tree import Barred, Block, Call, Name, Node, Number, Statement, called, joined_by, walk, word
 from .columns import declare_bases, expand
+from .conventions import FUNCTIONS, Conventions
 from .covariances import Pairs, add_default_whites, names_a_variable, white_of
 from .expressions import labels_in, summands
 from .graph import INTERCEPT, Graph, Known, Parameter, Role, Variable
+from .group_blocks import merge_blocks
 from .items import ORDINAL
 from .modifiers import Modifier, factors, modify, read_modifier, split_term
 from .processes import add_person_term
@@ -19,12 +21,19 @@ from .registry import PERSON_TERMS
 _SECTIONS = [Role.LOADING, Role.REGRESSION, Role.COEFFICIENT, Role.RATE, Role.INTERCEPT, Role.THRESHOLD, Role.WHITE]
 
 
-def build_graph(statements: list[Statement], known: Known | None = None) -> Graph:
+def build_graph(
+    statements: list[Statement], known: Known | None = None, conventions: Conventions = FUNCTIONS["fit"]
+) -> Graph:
+    if any(isinstance(statement, Block) for statement in statements):
+        return merge_blocks(
+            statements, known.groups if known else None, lambda own: build_graph(own, known, conventions)
+        )
     single = [one for statement in statements for one in _one_left_side(statement)]
-    builder = _Builder(single, known, [])
+    builder = _Builder(Graph(single, known, conventions), [], [])
     # A column that only ~~ names is modelled too, which changes what its other mentions mean.
     late = builder.named_only_by_covariances()
-    return (_Builder(single, known, late) if late else builder).finish()
+    covariates = [] if conventions.fixed_x else builder.plain_covariates(late)
+    return (_Builder(Graph(single, known, conventions), late, covariates) if late or covariates else builder).finish()
 
 
 def _one_left_side(statement: Statement) -> list[Statement]:
@@ -44,8 +53,8 @@ def _variable_name(node: Node) -> Name:
 
 
 class _Builder:
-    def __init__(self, statements: list[Statement], known: Known | None, late: list[Name]) -> None:
-        self.graph = graph = Graph(statements, known)
+    def __init__(self, graph: Graph, late: list[Name], covariates: list[Name]) -> None:
+        self.graph, statements = graph, graph.statements
         names = [node for statement in statements for node in walk(statement) if isinstance(node, Name)]
         graph.backticked = {name.text for name in names if name.quoted}
         self.said = {
@@ -56,10 +65,12 @@ class _Builder:
             if statement.operator in (":=", "=="):
                 continue
             self._variable(statement.left).latent |= statement.operator == "=~"
-            for _, term, _ in self._terms(statement.right, statement.bar) if statement.operator == "=~" else ():
+            for _, term, _ in self._indicators(statement) if statement.operator == "=~" else ():
                 self._variable(term)
         for name in late:
             self._variable(name)
+        for name in covariates:
+            self._variable(name).is_covariate = True
         for statement in self.said["=~"]:
             self._add_loadings(statement)
         self._add_thresholds()
@@ -77,6 +88,11 @@ class _Builder:
             and names_a_variable(self.graph, self._variable(statement.left), term)
             and term.text not in self.graph.variables
         ]
+
+    def plain_covariates(self, late: list[Name]) -> list[Name]:
+        terms = [term for statement in self.said["~"] for _, term, _ in self._terms(statement.right, None)]
+        names = self.graph.covariates - {name.text for name in late}
+        return [term for term in terms if isinstance(term, Name) and term.text in names and term.level is None]
 
     def finish(self) -> Graph:
         graph = self.graph
@@ -118,6 +134,8 @@ class _Builder:
         return found
 
     def _edge(self, source: Variable, target: Variable, role: Role, term: Node) -> Parameter:
+        if source is target:
+            raise term.error(f"{source.text} cannot explain itself. Remove this term.")
         for edge in target.parents:
             if edge.source is source:
                 if edge.role is not role:
@@ -129,8 +147,13 @@ class _Builder:
             source.loadings.append(target.parents[-1])
         return target.parents[-1]
 
+    def _indicators(self, statement: Statement) -> list[tuple[tuple[Modifier, ...], Node, bool]]:
+        """`f =~ 0` has none: it makes a phantom variable."""
+        is_phantom = isinstance(statement.right, Number) and statement.right.value == 0
+        return [] if is_phantom else self._terms(statement.right, statement.bar)
+
     def _add_loadings(self, statement: Statement) -> None:
-        for modifiers, term, barred in self._terms(statement.right, statement.bar):
+        for modifiers, term, barred in self._indicators(statement):
             loading = self._edge(self._variable(statement.left), self._variable(term), Role.LOADING, term)
             modify([loading], modifiers, term)
             _mark([loading], barred)
@@ -247,8 +270,20 @@ class _Builder:
 
     def _check_structure(self) -> None:
         graph = self.graph
-        parents = {name: [e.source.name for e in v.parents if e.source] for name, v in graph.variables.items()}
-        graph.causal_order = [graph.variables[name] for name in _in_order(parents, "The loadings and regressions")]
+        if not graph.observed:
+            raise ModelError("The model has no column of the data. Give a latent variable items: f =~ y1 + y2 + y3.")
+
+        def ordered(*roles: Role) -> list[Variable]:
+            parents = {
+                name: [edge.source.name for edge in variable.parents if edge.source and edge.role in roles]
+                for name, variable in graph.variables.items()
+            }
+            return [graph.variables[name] for name in _in_order(parents, "The loadings")]
+
+        try:
+            graph.causal_order = ordered(Role.LOADING, Role.REGRESSION)
+        except ModelError:
+            graph.causal_order, graph.has_feedback = ordered(Role.LOADING), True
         for edge in graph.with_role(Role.REGRESSION):
             if edge.source and not edge.source.kind.is_exact:
                 raise ModelError(

@@ -136,7 +136,8 @@ def _named(graph: Graph, variable: Variable, name: Name) -> list[Factor]:
     if name.text in graph.variables:
         raise name.error(
             f"{name} is a modelled variable, so it can only be a plain predictor (g ~ f): "
-            "not in an interaction, a power, random() or a kernel."
+            "not in an interaction, a power, random() or a kernel. For a column, use a copy of it here, or add the "
+            "product to the data as a column of its own. A product of latent variables is not supported."
         )
     graph.covariates.add(name.text)
     text = graph.text_of(name.text)

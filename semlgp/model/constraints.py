@@ -8,6 +8,9 @@ from ..errors import ModelError
 from .entries import Entry
 from .expressions import evaluate, linearity_points, plane_through
 from .graph import Graph
+from .implied_constraints import Equation
+
+Solution = tuple[list[Entry], np.ndarray, np.ndarray]
 
 
 def with_definitions(graph: Graph, labelled: dict[str, Any]) -> dict[str, Any]:
@@ -18,7 +21,7 @@ def with_definitions(graph: Graph, labelled: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def solve_constraints(graph: Graph, entries: list[Entry]) -> tuple[list[Entry], np.ndarray, np.ndarray]:
+def solve_constraints(graph: Graph, entries: list[Entry]) -> Solution:
     """The entry that stands for each free parameter, and the matrix and offset that give all entries from them.
 
     Entries that turn out to be constant get their value.
@@ -54,6 +57,28 @@ def solve_constraints(graph: Graph, entries: list[Entry]) -> tuple[list[Entry], 
     return free, matrix, offset
 
 
+def restrict(
+    free: list[Entry], matrix: np.ndarray, offset: np.ndarray, entries: list[Entry], equation: Equation
+) -> Solution | None:
+    """The solution with one free parameter fewer, or None if it meets the equation already."""
+    weights = np.bincount(
+        [entries.index(entry) for entry, _ in equation.terms], [w for _, w in equation.terms], len(entries)
+    )
+    slopes, gap = weights @ matrix, equation.constant - weights @ offset
+    moving = np.flatnonzero(np.abs(slopes) > 1e-12)
+    if not len(moving):
+        if abs(gap) > 1e-9 * (1 + abs(equation.constant)):
+            raise ModelError(f"The fixed values or constraints contradict {equation.reason}. Free one of them.")
+        return None
+    pivot = moving[-1]
+    column = matrix[:, pivot] / slopes[pivot]
+    matrix, offset = np.delete(matrix - np.outer(column, slopes), pivot, axis=1), offset + column * gap
+    matrix[np.abs(matrix) < 1e-12] = 0.0
+    for index in np.flatnonzero(~matrix.any(axis=1)):
+        entries[index].value = float(offset[index])
+    return free[:pivot] + free[pivot + 1 :], matrix, offset
+
+
 def _eliminate(graph: Graph, labels: list[str], constants: dict[str, Any]) -> dict[str, tuple[dict[str, float], float]]:
     """For each constraint, one label as weights on the remaining labels plus a constant."""
     equations: dict[int, np.ndarray] = {}
@@ -64,7 +89,10 @@ def _eliminate(graph: Graph, labels: list[str], constants: dict[str, Any]) -> di
             gap = evaluate(statement.left, values) - evaluate(statement.right, values) + np.zeros(len(points))
         equation = plane_through(points, gap)
         if equation is None:
-            raise statement.error("A constraint must be linear in the labels, such as a == 2*b + 1.")
+            raise statement.error(
+                "A constraint must be linear in the labels, such as a == 2*b + 1. To test another, leave it out of "
+                "the model, and pass it to fit.wald()."
+            )
         size = np.abs(equation).max()
         for pivot, earlier in equations.items():
             equation = equation - equation[pivot] * earlier

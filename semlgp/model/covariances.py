@@ -1,10 +1,11 @@
 """What ~~ means: white variances, parameters by name, and the like terms of two variables."""
 
-from itertools import combinations, product
+from itertools import count, product
 
 from ..errors import listing, suggestion
 from ..syntax.tree import Call, Chain, Name, Node, word
 from .columns import expand
+from .default_covariances import default_pairs
 from .graph import Column, Covariate, Graph, Parameter, Process, Role, Variable
 from .kernels import KERNELS, pairing_kernels
 from .modifiers import Modifier, modify
@@ -64,27 +65,28 @@ class Pairs:
         return found
 
     def add_defaults(self) -> None:
-        free, outcomes = _default_sets(self.graph)
-        for a, b in combinations(self.graph.variables.values(), 2):
-            both_free = a in free and b in free and a.latent == b.latent
-            both_outcomes = a in outcomes and b in outcomes and not (a.latent and b.latent and (a in free or b in free))
-            if both_free or both_outcomes:
-                self._between(a, b)
+        for a, b in default_pairs(self.graph):
+            if not self.between(a, b) and self.graph.conventions.follows_lavaan and _without_residual_covariance(a, b):
+                self.graph.warnings.append(
+                    f"lavaan would let the residuals of {a.text} and {b.text} covary, which an ordinal item's cannot "
+                    f"here. For that, let a latent variable carry it: {_carrier_hint(self.graph, a, b)}"
+                )
 
     def _written(self, left: Variable, right: Variable, term: Node) -> list[Parameter]:
-        found = self._between(left, right)
+        found = self.between(left, right)
         if found:
             return found
         if kind := _without_residual_covariance(left, right):
             raise term.error(
-                f"An {kind} item has no residual covariance. Let a latent variable carry it: u =~ 1*y1 + 1*y2."
+                f"An {kind} item has no residual covariance. Let a latent variable carry it, with -1 for one loading "
+                f"if it is negative: {_carrier_hint(self.graph, left, right)}"
             )
         raise term.error(
             f"{left.text} and {right.text} have no like terms to covary. Give both a white variance, a random() term, "
             f"{' or '.join(f'gp({name})' for name in pairing_kernels())}."
         )
 
-    def _between(self, a: Variable, b: Variable) -> list[Parameter]:
+    def between(self, a: Variable, b: Variable) -> list[Parameter]:
         key = frozenset((a.name, b.name))
         if key not in self.made:
             self.made[key] = self._make(a, b)
@@ -196,18 +198,10 @@ def _like_processes(first: list[Process], second: list[Process]) -> list[tuple[P
     return pairs
 
 
-def _default_sets(graph: Graph) -> tuple[list[Variable], list[Variable]]:
-    """lavaan's two sets whose members covary: what nothing explains, and outcomes that explain nothing."""
-    predictors = [edge.source for edge in graph.with_role(Role.REGRESSION)]
-    free, outcomes = [], []
-    for variable in graph.variables.values():
-        if variable.is_indicator:
-            continue
-        factors = [factor for column in variable.coefficients for factor in column.factors]
-        explained = bool(variable.parents) or any(isinstance(factor, Covariate) for factor in factors)
-        has_terms = bool(factors or variable.processes or variable.randoms)
-        if not variable.parents if variable.latent else not explained and (has_terms or variable in predictors):
-            free.append(variable)
-        if variable not in predictors and (explained or (has_terms and not variable.latent)):
-            outcomes.append(variable)
-    return free, outcomes
+def _carrier_hint(graph: Graph, a: Variable, b: Variable) -> str:
+    """Statements for a latent variable of these two alone. Its variance is their covariance."""
+    name = next(
+        name for name in ("u" * length for length in count(1)) if name not in {*graph.variables, *graph.covariates}
+    )
+    apart = "".join(f" + 0*{latent.text}" for latent in graph.latents)
+    return f"{name} =~ 1*{a.text} + 1*{b.text}; {name} ~~ NA*{name}{apart}"

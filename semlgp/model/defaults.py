@@ -1,34 +1,32 @@
-"""The values that are fixed by default to identify a model: lavaan's rules, and the paper's form."""
+"""The values that are fixed by default to identify a model, by lavaan's rules."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from ..errors import ModelError
-from .entries import Entry
+from ..errors import ModelError, listing
+from .entries import Entries, Entry
 from .graph import INTERCEPT, Graph, Parameter, Role, Variable
 from .groups import Grouping
 
-Entries = Mapping[Parameter, list[Entry]]
-
 
 def fix_defaults(graph: Graph, entries: Entries, grouping: Grouping, std_lv: bool) -> None:
-    for latent in graph.latents:
-        _fix_scale(latent, entries, std_lv)
-    for variable in graph.observed:
-        _fix_residual(variable, entries, grouping)
-    # An indicator's own shift decides whether it can still anchor its latent variable.
-    for variable in reversed(graph.causal_order):
-        if variable.needs_scale:
-            _fix_location(variable, entries)
-    pinned: set[Variable] = set()
+    conventions = graph.conventions
     for variable in graph.variables.values():
-        if variable.intercept.written and all(entry.value is None for entry in entries[variable.intercept]):
-            _fix_marker_location(variable, entries, pinned)
+        if not conventions.auto_var and variable.white and not (variable.white.written or variable.is_covariate):
+            _fix(entries[variable.white], 0.0)
+    for latent in graph.latents:
+        if std_lv:
+            _fix_variance(latent, entries)
+        elif conventions.auto_fix_first and "loadings" not in conventions.effect_coding:
+            _fix_marker(latent, entries)
+    for variable in graph.variables.values():
+        _fix_residual(graph, variable, entries, grouping)
+    _fix_locations(graph, entries)
     for parameter in graph.parameters:
         if parameter.between and not parameter.written:
+            is_orthogonal = conventions.orthogonal and all(end.variable.latent for end in parameter.between)
             for entry in entries[parameter]:
-                if any(
-                    end.value == 0 for p in parameter.between for end in entries[p] if end.group in (None, entry.group)
-                ):
+                ends = [end for p in parameter.between for end in entries[p] if end.group in (None, entry.group)]
+                if is_orthogonal or any(end.value == 0 for end in ends):
                     entry.default_to(0.0)
 
 
@@ -41,12 +39,15 @@ def _any_shared(parameters: Iterable[Parameter], entries: Entries) -> bool:
     return any(entries[parameter][0].group is None for parameter in parameters)
 
 
-def _fix_scale(latent: Variable, entries: Entries, std_lv: bool) -> None:
-    if not std_lv:
-        for entry in entries[latent.loadings[0]]:
-            # lavaan holds a marker at its start() value.
-            entry.default_to(1.0 if entry.start is None else entry.start)
-        return
+def _fix_marker(latent: Variable, entries: Entries) -> None:
+    for loading in latent.loadings:
+        for entry in entries[loading]:
+            if loading.marks[entry.group or 0] if loading.marks else loading is latent.loadings[0]:
+                # lavaan holds a marker at its start() value.
+                entry.default_to(1.0 if entry.start is None else entry.start)
+
+
+def _fix_variance(latent: Variable, entries: Entries) -> None:
     choices = [process.variance for process in latent.processes if process.stationary]
     choices += [latent.white] if latent.white else []
     choices += [variance for variance in latent.random_variances if variance.column == INTERCEPT]
@@ -55,32 +56,54 @@ def _fix_scale(latent: Variable, entries: Entries, std_lv: bool) -> None:
             f"std_lv needs a variance of {latent.text} to fix: a stationary gp(), a white variance or var(1). "
             "Add one, or leave std_lv off."
         )
+    _free_by_default(entries[choices[0]])
     _fix(entries[choices[0]], 1.0, first_group_only=_any_shared(latent.loadings, entries))
 
 
-def _fix_residual(variable: Variable, entries: Entries, grouping: Grouping) -> None:
-    white = variable.white
-    assert white is not None
-    if variable.needs_scale:
+def _free_by_default(entries: list[Entry]) -> None:
+    for entry in entries:
+        entry.default_to(None)
+
+
+def _fix_residual(graph: Graph, variable: Variable, entries: Entries, grouping: Grouping) -> None:
+    white, conventions = variable.white, graph.conventions
+    if white is None or (variable.latent and not conventions.follows_lavaan):
+        return
+    if not variable.kind.has_scale:
+        if not conventions.auto_th and (unsaid := [t.name for t in variable.thresholds.values() if not t.written]):
+            raise ModelError(f"auto_th is off, so nothing says what {listing(unsaid)} is. Pass auto_th=True.")
         equal_thresholds = bool({"thresholds", "all"} & set(grouping.equal)) and len(variable.thresholds) >= 2
+        _free_by_default(entries[white])
         _fix(entries[white], 1.0, first_group_only=equal_thresholds or white.barred)
         return
     sources = [edge.source for edge in variable.parents if edge.role is Role.LOADING and edge.source]
-    is_lone = len(sources) == 1 and len(sources[0].loadings) == 1
-    if (
-        is_lone
-        and not white.written
-        and sources[0].white
-        and any(entry.value != 0 for entry in entries[sources[0].white])
-    ):
-        _fix(entries[white], 0.0)
+    if len(sources) == 1 and len(sources[0].loadings) == 1 and not white.written and conventions.auto_fix_single:
+        rival = sources[0].white
+        if rival and (conventions.follows_lavaan or any(entry.value != 0 for entry in entries[rival])):
+            _fix(entries[white], 0.0)
+
+
+def _fix_locations(graph: Graph, entries: Entries) -> None:
+    conventions, has_means = graph.conventions, graph.has_mean_structure
+    coded = "intercepts" in conventions.effect_coding
+    for variable in graph.observed:
+        is_unsaid = not (variable.intercept.written or variable.is_covariate or variable.needs_scale)
+        if has_means and is_unsaid and not conventions.int_ov_free:
+            _fix(entries[variable.intercept], 0.0)
+    # An indicator's own shift decides whether it can still anchor its latent variable.
+    for variable in reversed(graph.causal_order):
+        is_free = variable.latent and has_means and (conventions.int_lv_free or (coded and variable.loadings))
+        if variable.needs_scale and not is_free:
+            _fix_location(variable, entries)
 
 
 def _anchors(variable: Variable, entries: Entries) -> list[Parameter]:
     """The parameters that, if shared between groups, give the variable's intercept a meaning in the later ones."""
     if not variable.latent:
         return variable.locations
-    anchors = []
+    # A phantom variable shows only in those that are regressed on it.
+    outcomes = [edge.variable for edge in entries if edge.source is variable and not variable.loadings]
+    anchors = [place for outcome in outcomes if not outcome.latent for place in outcome.locations]
     for indicator in (loading.variable for loading in variable.loadings):
         has_own_shift = any(entry.value is None and entry.group is not None for entry in entries[indicator.intercept])
         if not (indicator.thresholds and has_own_shift):
@@ -94,15 +117,3 @@ def _fix_location(variable: Variable, entries: Entries) -> None:
     if is_shift or not variable.intercept.written:
         anchored = _any_shared(_anchors(variable, entries), entries)
         _fix(own, 0.0, first_group_only=anchored or variable.intercept.written)
-
-
-def _fix_marker_location(variable: Variable, entries: Entries, pinned: set[Variable]) -> None:
-    """The paper's form: a free intercept takes the place of the first indicator's."""
-    if variable.latent:
-        indicators = [loading.variable for loading in variable.loadings if loading.variable not in pinned]
-    else:
-        indicators = [variable] if variable.needs_scale and not variable.is_indicator else []
-    places = [item.locations for item in indicators]
-    if places and all(entry.value is None for place in places for parameter in place for entry in entries[parameter]):
-        _fix(entries[places[0][0]], 0.0)
-        pinned.add(indicators[0])

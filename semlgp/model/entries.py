@@ -1,5 +1,6 @@
 """An entry of the parameter table, and what the modifiers make of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from .graph import Parameter
@@ -13,11 +14,15 @@ class Entry:
     value: float | None = None  # None if free
     label: str = ""
     start: float | None = None
+    equal_to: str = ""  # the name in equal()
     decided: bool = False  # the user fixed or freed it, so no default applies
 
-    def default_to(self, value: float) -> None:
+    def default_to(self, value: float | None) -> None:
         if not self.decided:
             self.value = value
+
+
+Entries = Mapping[Parameter, list[Entry]]
 
 
 def make_entries(parameter: Parameter, levels: tuple[str, ...], specific: bool) -> list[Entry]:
@@ -47,6 +52,7 @@ def _entry(parameter: Parameter, group: int | None, suffix: str) -> Entry:
             if float(what) < 0 or (what == 0 and not may_be_zero):
                 raise modifier.node.error(f"{entry.name} must be positive, so it cannot be {what:g}.")
     entry.label = str(said.get("label", ""))
+    entry.equal_to = str(said.get("equal", ""))
     entry.start = float(said["start"]) if "start" in said else None
     entry.value = float(said["value"]) if "value" in said else None
     entry.decided = "value" in said or "free" in said

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, ndtr
 
-from ..errors import suggestion
+from ..errors import listing, suggestion
 from ..syntax.tree import Call, Chain, Name, Negation, Node, Number, Power, called, joined_by
 
 
@@ -21,12 +22,20 @@ def _power(base: Any, exponent: Any) -> Any:
     return _real_only(size * np.where(is_negative, -1.0, 1.0) ** whole, is_negative & (exponent != whole))
 
 
+def _with_slope(x: Any, value: Any, slope: Any) -> Any:
+    """A real function's value, carrying a complex step if x has one."""
+    return value + 1j * np.imag(x) * slope if np.iscomplexobj(x) else value
+
+
 # Each is analytic in the complex plane near the real axis, so that complex steps give its derivative.
 FUNCTIONS: dict[str, Any] = {
     "exp": np.exp,
     "log": lambda x: np.log(_real_only(x, np.real(x) < 0)),
     "sqrt": lambda x: np.sqrt(_real_only(x, np.real(x) < 0)),
     "abs": lambda x: x * np.sign(np.real(x)),
+    "pnorm": lambda x: _with_slope(x, ndtr(np.real(x)), np.exp(-(np.real(x) ** 2) / 2) / np.sqrt(2 * np.pi)),
+    "plogis": lambda x: _with_slope(x, expit(np.real(x)), expit(np.real(x)) * expit(-np.real(x))),
+    "sum": lambda *terms: sum(terms),
 }
 _OPERATIONS: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 
@@ -48,12 +57,19 @@ def _operands(node: Node) -> tuple[Node, ...]:
     if isinstance(node, Chain) and node.operators[0] != ":":
         return node.operands
     if not isinstance(node, Call):
-        raise node.error(f"{node} is not arithmetic. Use labels, numbers, + - * / ^, and exp, log, sqrt or abs.")
+        raise node.error(f"{node} is not arithmetic. Use labels, numbers, + - * / ^, and {listing(FUNCTIONS)}.")
     if called(node) not in FUNCTIONS:
         raise node.error(f"The function {node.function}() is not known. {suggestion(node.function.text, FUNCTIONS)}")
+    if called(node) == "sum" and node.arguments and not any(argument.keyword for argument in node.arguments):
+        return tuple(term for argument in node.arguments for term in _listed(argument.value))
     if len(node.arguments) != 1 or node.arguments[0].keyword:
         raise node.error(f"{node.function}() takes one value.")
     return (node.arguments[0].value,)
+
+
+def _listed(node: Node) -> list[Node]:
+    """One value, or those of c(...)."""
+    return [argument.value for argument in node.arguments] if isinstance(node, Call) and called(node) == "c" else [node]
 
 
 def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
@@ -69,7 +85,7 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
                 total = _OPERATIONS[operator](total, operand)
             return total
         if isinstance(node, Call):
-            return FUNCTIONS[node.function.text](operands[0])
+            return FUNCTIONS[node.function.text](*operands)
         return _power(*operands) if isinstance(node, Power) else -operands[0]
 
 
@@ -98,10 +114,7 @@ def constant(node: Node) -> float:
 
 
 def constants(node: Node) -> list[float]:
-    """One number, or those of c(...)."""
-    if isinstance(node, Call) and called(node) == "c":
-        return [constant(argument.value) for argument in node.arguments]
-    return [constant(node)]
+    return [constant(part) for part in _listed(node)]
 
 
 def whole_number(node: Node, what: str, least: int, most: int, cure: str = "") -> int:

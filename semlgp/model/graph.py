@@ -11,6 +11,7 @@ from .. import limits
 from ..errors import ModelError
 from ..syntax.tree import Name, Node, Statement, backticks
 from .bases import Basis
+from .conventions import Conventions
 from .items import CONTINUOUS, ItemKind
 from .kernels import Kernel, KernelParameter
 from .modifiers import Modifier
@@ -99,6 +100,7 @@ class Parameter:
     barred: bool = False
     written: bool = False  # rather than implied
     removed: bool = False  # by f ~~ 0*g, which a modifier of its own overrides
+    marks: list[bool] | None = None  # in which groups a loading comes first, if group: blocks differ in that
 
     @property
     def name(self) -> str:
@@ -155,6 +157,7 @@ class Variable:
     text: str  # with backticks, if it was written with them
     latent: bool = False
     kind: ItemKind = CONTINUOUS  # also of a latent variable
+    is_covariate: bool = False  # and modelled only because fixed_x is off
     intercept: Parameter = field(init=False)
     white: Parameter | None = None
     loadings: list[Parameter] = field(default_factory=list)  # to its indicators
@@ -193,18 +196,21 @@ class Variable:
 
 @dataclass(frozen=True)
 class Known:
-    """What the data adds to the text: the levels of categorical covariates, and how many categories items have."""
+    """What the data adds to the text: the levels of categorical covariates, the items' categories, and the groups."""
 
     levels: Mapping[str, Sequence[str]]
     categories: Mapping[str, int]
+    groups: Sequence[str]
 
 
 @dataclass(eq=False)
 class Graph:
     statements: list[Statement]
     known: Known | None  # without it, every covariate counts as one numeric column
+    conventions: Conventions
     variables: dict[str, Variable] = field(default_factory=dict)
-    causal_order: list[Variable] = field(default_factory=list)  # each after its parents
+    causal_order: list[Variable] = field(default_factory=list)  # each after its parents, but for feedback
+    has_feedback: bool = False  # some paths go round in a circle
     parameters: list[Parameter] = field(default_factory=list)
     covariates: set[str] = field(default_factory=set)
     backticked: set[str] = field(default_factory=set)
@@ -251,6 +257,12 @@ class Graph:
     @property
     def uses_time(self) -> bool:
         return bool(self.processes) or any(not isinstance(factor, Covariate) for factor in self.factors)
+
+    @property
+    def has_mean_structure(self) -> bool:
+        """Whether lavaan would have one. If not, the columns' intercepts are free and latent ones 0."""
+        is_written = any(variable.intercept.written or variable.thresholds for variable in self.variables.values())
+        return bool(self.conventions.meanstructure) or is_written
 
     def with_role(self, *roles: Role) -> list[Parameter]:
         return [parameter for parameter in self.parameters if parameter.role in roles]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..errors import ModelError, check_choice, suggestion
+from ..errors import ModelError, check_choice, listing, suggestion
 from .graph import Graph, Parameter, Role
 
 KINDS = (
@@ -28,6 +28,8 @@ class Grouping:
 
 
 def kinds_of(parameter: Parameter) -> set[str]:
+    if parameter.variable.is_covariate:
+        return set()
     match parameter.role:
         case Role.LOADING:
             return {"loadings"}
@@ -59,20 +61,31 @@ def group_specific(graph: Graph, grouping: Grouping) -> tuple[set[Parameter], li
     partial = [find_parameter(graph, name) for name in grouping.partial]
     for parameter in graph.parameters:
         variable = parameter.variable
-        # Its thresholds already place an ordinal indicator in each group.
-        unasked = (
-            parameter is variable.intercept and variable.thresholds and variable.is_indicator and not parameter.written
-        )
+        # Its thresholds already place an ordinal indicator in each group. lavaan, after Wu and Estabrook, frees its
+        # intercept once they are equal.
+        unasked = parameter is variable.intercept and variable.thresholds and variable.is_indicator
+        unasked = unasked and not (parameter.written or graph.conventions.follows_lavaan)
         if parameter in partial or not (kinds_of(parameter) & equal or unasked):
             specific.add(parameter)
-    return specific, [
+    warnings = [
         f"group_partial names {parameter.name}, which group_equal does not hold equal anyway."
         for parameter in partial
         if not kinds_of(parameter) & equal and not parameter.variable.thresholds
     ]
+    cut = [item.text for item in graph.observed if item.thresholds and not item.intercept.written]
+    for kind in grouping.equal:
+        if kind == "intercepts" and cut and "thresholds" not in equal:
+            warnings.append(f'"intercepts" in group_equal has no effect on {listing(cut)}. Add "thresholds" for these.')
+        elif kind not in {*kinds_in(graph), "all"}:
+            warnings.append(f'"{kind}" in group_equal has no effect, because the model has none.')
+    return specific, warnings
 
 
-def find_parameter(graph: Graph, name: str) -> Parameter:
+def kinds_in(graph: Graph) -> set[str]:
+    return {kind for parameter in graph.parameters for kind in kinds_of(parameter)}
+
+
+def find_parameter(graph: Graph, name: str, where: str = "group_partial") -> Parameter:
     def squeezed(text: str) -> str:
         return "".join(text.replace("`", "").split())
 
@@ -80,5 +93,5 @@ def find_parameter(graph: Graph, name: str) -> Parameter:
     by_name |= {squeezed(parameter.name): parameter for parameter in graph.parameters}
     if squeezed(name) not in by_name:
         cure = suggestion(name, [parameter.name for parameter in graph.parameters])
-        raise ModelError(f"group_partial names {name}, which is not a parameter of the model. {cure}")
+        raise ModelError(f"{where} names {name}, which is not a parameter of the model. {cure}")
     return by_name[squeezed(name)]

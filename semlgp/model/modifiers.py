@@ -1,29 +1,32 @@
-"""lavaan's modifiers: fixed values, NA, labels and start(), each alone or by group in c()."""
+"""lavaan's modifiers: fixed values, NA, labels, start() and equal(), each alone or by group in c() or rep()."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from .. import limits
 from ..errors import listing
 from ..syntax.tree import Call, Chain, Name, Node, called, joined_by, word
-from .bases import term_words
-from .expressions import constant
+from .bases import read_arguments, term_words
+from .expressions import constant, whole_number
 
 if TYPE_CHECKING:
     from .graph import Parameter
 
 _UNSUPPORTED = {
-    "equal": "lavaan's equal() is not supported. Give both parameters the same label: a*x1 + a*x2.",
-    "efa": "lavaan's efa() blocks are not supported. Write the loadings out, with enough of them fixed to 0.",
+    "efa": "lavaan's efa() blocks are not supported. Write the loadings out, and give each factor an item that no "
+    "other has: f =~ x1 + x3 + x4 + x5; g =~ x2 + x3 + x4 + x5.",
     "lower": "Bounds are not supported. Variances and lengthscales are kept positive without them.",
     "upper": "Bounds are not supported. Fix the parameter, or leave it free.",
 }
+# "value", "free", "label", "start", "equal" (to the parameter of that name) or "nothing"; and what it gives.
+Effect = tuple[str, float | str]
 
 
 @dataclass(frozen=True)
 class Modifier:
     node: Node
-    effects: tuple[tuple[str, float | str], ...]  # ("value" | "free" | "label" | "start", what), one or one per group
+    effects: tuple[Effect, ...]  # one, or one for each group
     by_group: bool = False
 
     @property
@@ -64,7 +67,9 @@ def read_modifier(node: Node) -> Modifier:
     function = called(node)
     if function in _UNSUPPORTED:
         raise node.error(_UNSUPPORTED[function])
-    if isinstance(node, Call) and function in ("c", "start", "label"):
+    if isinstance(node, Call) and function == "rep":
+        return _read_repeat(node)
+    if isinstance(node, Call) and function in ("c", "start", "label", "equal"):
         return _read_call(node, function)
     if word(node) == "NA":
         return Modifier(node, (("free", ""),))
@@ -73,6 +78,20 @@ def read_modifier(node: Node) -> Modifier:
     if function in term_words() or len(joined_by(node, ":")) > 1:
         raise node.error("* puts a value or a label on a term; it is never a product. Write : instead, as in age:time.")
     return Modifier(node, (("value", constant(node)),))
+
+
+def _read_repeat(node: Call) -> Modifier:
+    arguments = read_arguments(node, ["x", "times"], ["each"])
+    if "x" not in arguments or len(arguments) < 2:
+        raise node.error("rep() takes a value and how often to repeat it, as in rep(a, 2).")
+    times, each = (
+        whole_number(arguments[key], key, 1, limits.GROUPS) if key in arguments else 1 for key in ("times", "each")
+    )
+    once = read_modifier(arguments["x"]).effects
+    if len(once) * times * each > limits.GROUPS:
+        raise node.error(f"This gives more than {limits.GROUPS} values. Give one for each group.")
+    effects = tuple(effect for effect in once for _ in range(each)) * times
+    return Modifier(node, effects, by_group=len(effects) > 1)
 
 
 def _read_call(node: Call, function: str) -> Modifier:

@@ -1,16 +1,31 @@
 """The parameter table: the one place that knows about fixing, labels, constraints and groups."""
 
+import re
+from copy import copy
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..errors import ModelError
-from .constraints import solve_constraints, with_definitions
+from .constraints import Solution, restrict, solve_constraints, with_definitions
 from .defaults import fix_defaults
-from .entries import make_entries
+from .entries import Entries, make_entries
 from .graph import Graph, Role
-from .groups import Grouping, group_specific
+from .groups import Grouping, find_parameter, group_specific
+from .implied_constraints import implied_equations
+from .latent_means import fix_marker_locations
+
+
+def _solve(graph: Graph, entries_of: Entries) -> tuple[Solution, list[str]]:
+    """Under the written constraints and the implied ones; and warnings."""
+    entries = [entry for own in entries_of.values() for entry in own]
+    warnings: list[str] = []
+    solution = solve_constraints(graph, entries)
+    for equation in list(implied_equations(graph, entries_of)):
+        if restricted := restrict(*solution, entries, equation):
+            solution, warnings = restricted, warnings + [equation.warning] * bool(equation.warning)
+    return solution, list(dict.fromkeys(warnings))
 
 
 class Table:
@@ -26,14 +41,18 @@ class Table:
         self.group_count = max(1, len(grouping.levels))
         specific, self.warnings = group_specific(graph, grouping)
         self.entries_of = {p: make_entries(p, grouping.levels, p in specific) for p in graph.parameters}
-        fix_defaults(graph, self.entries_of, grouping, std_lv)
         self.entries = [entry for entries in self.entries_of.values() for entry in entries]
+        self._label_equal_entries()
+        fix_defaults(graph, self.entries_of, grouping, std_lv)
         if len({entry.label or entry for entry in self.entries if entry.value is None}) > limits.FREE_PARAMETERS:
             raise ModelError(
                 f"The model has more than {limits.FREE_PARAMETERS:,} free parameters, the limit. "
                 "Share more of them between groups, or simplify it."
             )
-        self.free, self.matrix, self.offset = solve_constraints(graph, self.entries)
+        if not graph.conventions.follows_lavaan:
+            fix_marker_locations(graph, self.entries_of, self._trial)
+        (self.free, self.matrix, self.offset), warnings = _solve(graph, self.entries_of)
+        self.warnings += warnings
         ends = np.cumsum([len(entries) for entries in self.entries_of.values()])
         steps = np.array([len(entries) > 1 for entries in self.entries_of.values()])
         self.entry_of = ends - 1 - steps * np.arange(self.group_count)[::-1, None]
@@ -44,6 +63,28 @@ class Table:
         self.free_of_entry = np.where(is_plain, self.matrix @ np.arange(len(self.free)), -1).astype(np.intp)
         self.in_constraint = self.matrix[~is_plain].any(axis=0)
         self._check_values()
+
+    def _label_equal_entries(self) -> None:
+        """equal() names another parameter, in a later group with lavaan's .g2 or so. Both get one label."""
+        for entry in (entry for entry in self.entries if entry.equal_to):
+            name, number = re.fullmatch(r"(?s)(.*?)(?:\.g([1-9]\d*))?", entry.equal_to).groups()  # type: ignore[union-attr]
+            if int(number or 1) > self.group_count:
+                raise ModelError(f"equal() names {entry.equal_to}, but there is no group {number}.")
+            if any(other.label == entry.equal_to for other in self.entries):
+                label = entry.equal_to
+            else:
+                own = self.entries_of[find_parameter(self.graph, name, "equal()")]
+                other = own[min(int(number or 1), len(own)) - 1]
+                label = other.label = other.label or entry.equal_to
+            if entry.label not in ("", label):
+                raise ModelError(
+                    f"{entry.name} has both equal() and a label of its own. Give both parameters that label."
+                )
+            entry.label = label
+
+    def _trial(self) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix and offset as the entries now stand. Solving changes them, so it is done on copies."""
+        return _solve(self.graph, {p: [*map(copy, own)] for p, own in self.entries_of.items()})[0][1:]
 
     def _check_values(self) -> None:
         for entry in self.entries:

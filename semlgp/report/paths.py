@@ -55,7 +55,13 @@ def draw_paths(graph: Graph, values: Mapping[Parameter, list[float]]) -> Any:
 
     for node in nodes:
         for target, parameters in node.links:
-            arrow(node, target, _label(parameters, values), -0.3 * _is_blocked(node, target, nodes), "-|>")
+            arrow(
+                node,
+                target,
+                _label(parameters, values),
+                -0.3 * (_is_blocked(node, target, nodes) or target.level >= node.level),
+                "-|>",
+            )
     pairs: dict[tuple[Variable, ...], list[Parameter]] = {}
     for parameter in graph.parameters:
         if parameter.between and not parameter.removed:
@@ -104,8 +110,11 @@ def _nodes(graph: Graph) -> tuple[dict[Variable, _Node], list[_Node]]:
         lines += [f"random({' + '.join(column.text for column in term.variances)})" for term in variable.randoms]
         if lines:
             notes.append(_Node("\n".join(lines), "terms", [(node, [])]))
-    for variable in reversed(graph.causal_order):
-        own[variable].level = max((target.level + 1 for target, _ in own[variable].links), default=0)
+    placed: list[_Node] = []
+    for node in (own[variable] for variable in reversed(graph.causal_order)):
+        # A path that feeds back leads to a node that has no level yet.
+        node.level = max((target.level + 1 for target, _ in node.links if target in placed), default=0)
+        placed.append(node)
     others = [node for node in (*notes, *covariates.values()) if node.links]
     for node in others:
         target = max(target.level for target, _ in node.links)

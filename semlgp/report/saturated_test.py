@@ -16,8 +16,20 @@ _NAMES = {
     "cfi": "CFI",
     "tli": "TLI",
     "rmsea": "RMSEA",
+    "rmsea.ci.lower": "  90% interval, lower",
+    "rmsea.ci.upper": "  90% interval, upper",
     "srmr": "SRMR",
 }
+_MORE_NAMES = {
+    "chisq.scaled": "Scaled chi-square (Yuan-Bentler)",
+    "chisq.scaling.factor": "  Scaling factor",
+    "pvalue.scaled": "  P-value",
+    "cfi.robust": "Robust CFI",
+    "tli.robust": "Robust TLI",
+    "rmsea.robust": "Robust RMSEA",
+}
+_NOT_SCALED = 'This test takes the rows to be independent. For one that allows for the clusters, pass estimator="MLR".'
+_NO_ROBUST_INDICES = "There are no robust CFI, TLI and RMSEA with missing responses, or without a scaling factor."
 _INSTEAD = 'Compare models with anova(), and check this one with plot("residuals").'
 _NO_MAXIMUM = (
     "No test: the saturated model, with its free mean and covariances for every item at every occasion, cannot be "
@@ -42,41 +54,63 @@ _NORMALITY = (
 
 
 def saturated_test(fitted: Fitted) -> list[Section]:
-    """One block, or none if the design has no saturated model."""
-    measures, descriptives = fitted.results.measures, fitted.descriptives
+    """One section. Without a test, it says why."""
+    measures, reason = fitted.results.measures, fitted.results.no_test
     if "chisq" not in measures:
-        return [Section(_TITLE, notes=[_NO_MAXIMUM])] * (SIZE in measures)
+        why = f"No chi-square or fit indices: {reason}" if reason else _NO_MAXIMUM
+        return [Section(_TITLE, notes=[why])] * bool(reason or SIZE in measures)
     size = measures[SIZE] if SIZE in measures else _size_if_complete(fitted)
-    is_series = descriptives.occasions.sum() > descriptives.persons.sum()
-    notes = [_NORMALITY] * bool(measures["df"] and is_series)
+    is_scaled = "chisq.scaled" in measures
+    notes = [_NORMALITY] * bool(measures["df"] and fitted.has_series and not (is_scaled and size <= TOLERABLE_SIZE))
     if notes and persons_differ(fitted):
         return [Section(_TITLE, notes=[_UNLIKE_PERSONS])]
+    notes += [_NOT_SCALED] * (fitted.results.is_clustered and not is_scaled)
+    notes += [_NO_ROBUST_INDICES] * (is_scaled and "cfi.robust" not in measures)
+    lavaans = _rows(_NAMES | _MORE_NAMES, measures)
     if size <= TOLERABLE_SIZE:
-        return [Section(_TITLE, rows=[_row(name, key, measures) for key, name in _NAMES.items()], notes=notes)]
+        return [Section(_TITLE, rows=lavaans, notes=notes)]
+    corrected = _rows(
+        {
+            key if key == "df" else f"{key}.corrected": name + " (corrected)" * (key != "df")
+            for key, name in _NAMES.items()
+        },
+        measures,
+    )
+    if not fitted.has_series and (is_scaled or fitted.model.graph.conventions.follows_lavaan):
+        # lavaan's own numbers were asked for, so they stay in sight.
+        few = f"about {size:.0%} of the time" if size > 0 else "too often"
+        notes.insert(
+            0, f"With so few persons, the uncorrected tests reject a true model {few}, and the indices look worse."
+        )
+        return [Section(_TITLE, rows=lavaans + [row for row in corrected if row not in lavaans], notes=notes)]
     if "chisq.corrected" not in measures:
         return [Section(_TITLE, notes=[_TOO_MANY_GAPS if SIZE in measures else _OLD_FIT])]
-    rows = [
-        _row(name, key, measures) if key == "df" else _row(f"{name} (corrected)", f"{key}.corrected", measures)
-        for key, name in _NAMES.items()
-        if key != "srmr"
-    ]
+    return [Section(_TITLE, rows=corrected, notes=[_why_corrected(fitted, size), *notes])]
+
+
+def _why_corrected(fitted: Fitted, size: float) -> str:
+    measures = fitted.results.measures
     why = (
         "Corrected for sample size: with so few persons for so many responses each, the usual chi-square would reject "
         f"a true model about {size:.0%} of the time instead of 5%. fit_measures() has lavaan's uncorrected values, "
         "and the SRMR, which chance alone inflates here."
     )
-    if not is_series:
+    if not fitted.has_series:
         why += f" lavaan prints a chi-square of {measures['chisq']:.3f} and a CFI of {measures['cfi']:.3f}."
     if round(measures[CHANCE_CFI], 2) < 0.95:
         why += (
             " CFI and TLI are imprecise with these data, so the usual cut-off of 0.95 does not apply: one true model "
             f"in 20 would have a CFI of {measures[CHANCE_CFI]:.2f} or less."
         )
-    return [Section(_TITLE, rows=rows, notes=[why, *notes])]
+    return why
 
 
-def _row(name: str, key: str, measures: dict[str, float]) -> list[str]:
-    return [name, f"{measures[key]:.{0 if key == 'df' else 3}f}".replace("nan", "NA")]
+def _rows(names: dict[str, str], measures: dict[str, float]) -> list[list[str]]:
+    return [
+        [name, f"{measures[key]:.{0 if key == 'df' else 3}f}".replace("nan", "NA")]
+        for key, name in names.items()
+        if key in measures
+    ]
 
 
 def _size_if_complete(fitted: Fitted) -> float:

@@ -16,6 +16,7 @@ from ..data.panel import Coding, Panel
 from ..data.readers import read_bytes
 from ..engine.likelihood.threads import available_threads
 from ..errors import DataError, SemlgpError
+from ..model.conventions import Conventions
 from ..model.graph import Role
 from ..model.groups import Grouping
 from ..results.fitted import Descriptives, Fitted, Model, Results
@@ -49,13 +50,14 @@ def save(fitted: Fitted, path: Any, include_data: bool) -> None:
         {
             "model": str(model.graph),
             "std_lv": table.std_lv,
+            "conventions": asdict(model.graph.conventions),
             "grouping": asdict(table.grouping),
             "coding": asdict(model.coding),
             "bases": model.states,
             "free_names": [entry.name for entry in table.free],
             "facts": vars(fitted.descriptives),
             "results": vars(fitted.results),
-            "data": vars(fitted.data("include_data=True")) if include_data else None,
+            "data": vars(fitted.data("include_data=True", moments_suffice=True)) if include_data else None,
         }
     )
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content), "fit": content}
@@ -108,6 +110,7 @@ def load(path: Any) -> Fitted:
             document["fit"]["facts"]["column_fingerprints"] = {}
         if document["version"] < 3:
             document["fit"]["facts"]["process_means"] = None
+            document["fit"]["conventions"] = {"first_rules": True, "effect_coding": []}
         return _with_process_means(_restore(document["fit"]))
     except SemlgpError:
         raise
@@ -146,7 +149,11 @@ def _restore(content: dict[str, Any]) -> Fitted:
     coding = Coding(**(content["coding"] | {"clock": Clock(**content["coding"]["clock"])}))
     saved = content["grouping"]
     grouping = Grouping(tuple(saved["levels"]), saved["by_option"], tuple(saved["equal"]), tuple(saved["partial"]))
-    model = Model(parse_statements(content["model"]), coding, grouping, content["std_lv"], dict(content["bases"]))
+    conventions = Conventions(
+        **content["conventions"] | {"effect_coding": tuple(content["conventions"]["effect_coding"])}
+    )
+    statements = parse_statements(content["model"])
+    model = Model(statements, coding, grouping, content["std_lv"], dict(content["bases"]), conventions)
     results, count = _record(Results, content["results"]), len(model.table.free)
     if content["free_names"] != [entry.name for entry in model.table.free] or results.free.shape != (count,):
         raise ValueError("its estimates are not those of its model; a registered term may have changed")

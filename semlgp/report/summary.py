@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.clock import looks_like_unix_time
-from ..errors import number
+from ..errors import counted, number
 from ..fitting.estimators import ESTIMATORS
 from ..model.graph import Parameter, Role
 from ..results.estimates import parameter_estimates
@@ -20,7 +20,7 @@ _TITLES = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Thre
 # What each kind of standard error is called, and what it means for series.
 _ERRORS = {
     "standard": (
-        "observed information",
+        "{information} information",
         "Standard errors take the model to be right: persons differ only in the ways that it says.",
     ),
     "jackknife": (
@@ -68,7 +68,7 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
     sections = list(_header(fitted))
     for group, label in enumerate(model.group_labels):
         sections += [Section(f"Group {group + 1} [{label}]:")] * bool(model.coding.groups)
-        for title in _TITLES:
+        for title in (title for title in _TITLES if title != "Intercepts" or model.reports_means):
             parameters = [parameter for parameter in model.graph.parameters if _title(parameter) == title]
             sections += [_parameter_section(fitted, title, parameters, group, estimates, scaled)] if parameters else []
     defined = estimates[estimates["op"] == ":="]
@@ -95,7 +95,8 @@ def _header(fitted: Fitted) -> Iterator[Section]:
     rows = [["Estimator", estimator.title], ["Converged", "yes" if results.converged else "NO"]]
     rows += estimator.summary_rows(results)
     refits = 0 if results.draws is None else len(results.draws)
-    rows.append(["Standard errors", _ERRORS[results.se][0].format(refits=refits, failed=results.failed_draws)])
+    errors = _ERRORS[results.se][0].format(information=results.information, refits=refits, failed=results.failed_draws)
+    rows.append(["Standard errors", errors.replace("persons", "clusters") if results.is_clustered else errors])
     rows += [["Number of free parameters", str(measures["npar"])], ["Number of persons", str(measures["npersons"])]]
     rows.append(["Number of occasions", str(measures["noccasions"])])
     if coding.groups:
@@ -168,8 +169,7 @@ def _parameter_section(
     with_interval = title == "Kernels" or fitted.results.se == "bootstrap"
     by_heading: dict[str, list[list[str]]] = {}
     for parameter in parameters:
-        index = table.entry_of[group, place[parameter]]
-        entry, variable = table.entries[index], parameter.variable
+        entry, variable = table.entries[table.entry_of[group, place[parameter]]], parameter.variable
         heading, name = f"{parameter.lhs} {parameter.op}", parameter.rhs
         if parameter.role is Role.THRESHOLD:
             heading, name = "", parameter.name
@@ -185,16 +185,22 @@ def _parameter_section(
         )
         extra = [number(theta[group, place[parameter]]).replace("NA", "") for theta in scaled.values()]
         text = f"  {name}" + (f" ({', '.join(marks)})" if marks else "")
-        by_heading.setdefault(heading, []).append([text, *_numbers(estimates.iloc[index], with_interval), *extra])
+        by_heading.setdefault(heading, []).append([text, *_numbers(estimates.loc[entry.name], with_interval), *extra])
     rows = [entry for heading, own in by_heading.items() for entry in [[heading]] * bool(heading) + own]
     return Section(f"{title}:", _header_row(fitted.results.se, with_interval, scaled), rows)
 
 
 def _notes(fitted: Fitted) -> Iterator[str]:
     results, coding = fitted.results, fitted.model.coding
-    is_series = fitted.descriptives.occasions.sum() > fitted.descriptives.persons.sum() > 1
-    if results.se in SE_BY_PERSONS or (results.se == "standard" and is_series):
+    persons, occasions = fitted.descriptives.persons.sum(), fitted.descriptives.occasions.sum()
+    if results.is_clustered:
+        yield f"Standard errors come from the differences between the {persons} clusters of {coding.id}."
+    elif results.se in SE_BY_PERSONS or (results.se == "standard" and fitted.has_series and persons > 1):
         yield _ERRORS[results.se][1]
+    if occasions > persons and not (fitted.has_series or results.is_clustered):
+        yield f"{coding.id} repeats in {counted(occasions - persons, 'row')}. The model treats each row as a case."
+    if not fitted.model.reports_means:
+        yield "There is no mean structure, so intercepts are neither shown nor counted."
     if coding.groups and any(entry.group is None for entry in fitted.model.table.free):
         yield "(shared) marks one parameter that all groups have in common."
     yield from dict.fromkeys(note for item in fitted.model.graph.observed for note in item.kind.notes)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, stdtr
 
 from ..engine.likelihood.complex_step import value_and_jacobian
+from ..model.graph import Role
 from .fitted import Fitted
-from .reference_distributions import critical_value, degrees_of_freedom
-from .standardized import standardized_theta
+from .moments import process_means
+from .reference_distributions import critical_value, degrees_of_freedom, two_sided
+from .standardized import standardize, standardized_theta
 
 
 def delta_method(
@@ -79,7 +80,7 @@ def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.
         "est": estimate,
         "se": error,
         "z": z,
-        "pvalue": 2 * np.where(np.isfinite(df), stdtr(df, -np.abs(z)), ndtr(-np.abs(z))),
+        "pvalue": two_sided(z, df),
         "ci_lower": bounds[0],
         "ci_upper": bounds[1],
     }
@@ -91,13 +92,43 @@ def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.
         columns[name] = np.append(entries, [labelled[label] for label in defined])
     if results.se == "jackknife":
         columns["df"] = np.where(error > 0, df, np.nan)
-    return pd.DataFrame(columns, index=pd.Index(table.names, name="name"))
+    return pd.DataFrame(columns, index=pd.Index(table.names, name="name")).drop(fitted.model.unreported)
+
+
+def standardized_solution(fitted: Fitted, level: float) -> pd.DataFrame:
+    """A shared parameter standardizes differently in each group: its plain name is the first group's."""
+    model, table, layout = fitted.model, fitted.model.table, fitted.model.layout
+    sample = model.sample(fitted.data("standardized_solution()")) if len(layout.kernels.links) else None
+    processes = layout.places(model.graph.with_role(Role.PROCESS))
+    listed = [(entry.name, entry.parameter, entry.group or 0) for entry in table.entries]
+    shared = [entry for entry in table.entries if entry.group is None and entry.name not in model.unreported]
+    later = [(f"{e.name}@{label}", e.parameter, g) for g, label in enumerate(model.group_labels) if g for e in shared]
+    names, parameters, groups = zip(*listed, *later)
+
+    def standardized(free: np.ndarray) -> np.ndarray:
+        stack = table.theta(free)
+        if sample:
+            stack[:, :, processes] = [process_means(layout, theta, sample) for theta in stack]
+        values = np.array([standardize(fitted, theta, True)[groups, layout.places(parameters)] for theta in stack])
+        labelled = table.labelled(values)
+        return np.column_stack([values, *(labelled[name] + 0 * values[:, 0] for name in model.graph.definitions)])
+
+    with np.errstate(all="ignore"):
+        estimate, jacobian, error = delta_method(fitted, standardized, zeros_are_known=True)
+        index = pd.Index([*names, *model.graph.definitions], name="name")
+        error = np.where(index.isin(fitted.results.without_se), np.nan, np.where(error < 1e-9, 0.0, error))
+        df = degrees_of_freedom(fitted, np.nan_to_num(jacobian))
+        z, reach = np.where(error > 0, estimate / error, np.nan), critical_value(level, df) * error
+    columns = {"est": estimate, "se": error, "z": z, "pvalue": two_sided(z, df)}
+    columns |= {"ci_lower": estimate - reach, "ci_upper": estimate + reach}
+    columns |= {"df": np.where(error > 0, df, np.nan)} if fitted.results.se == "jackknife" else {}
+    return pd.DataFrame(columns, index).drop(model.unreported)
 
 
 def covariance_frame(fitted: Fitted) -> pd.DataFrame:
-    table, results = fitted.model.table, fitted.results
+    table, results, unreported = fitted.model.table, fitted.results, fitted.model.unreported
     fitted.require_standard_errors()
-    kept = [index for index, entry in enumerate(table.entries) if entry.value is None]
+    kept = [index for index, entry in enumerate(table.entries) if entry.value is None and entry.name not in unreported]
     names = [table.entries[index].name for index in kept]
     known = np.where(np.isin(names, results.without_se), np.nan, 1.0)
     matrix = table.matrix[kept] @ results.covariance @ table.matrix[kept].T

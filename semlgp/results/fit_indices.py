@@ -3,50 +3,59 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtr, chdtrc, chndtr, chndtrinc
 
 from .bartlett_correction import Regressions, is_correctable, null_distribution, regressions
+from .baseline_model import Baseline, fit_baseline
 from .fitted import Fitted
 from .saturated_model import unrestricted, will_degenerate
+from .scaled_chisquare import means_excess, saturated_trace
 from .wide import Wide, widen
 
 # Two measures for the summary alone. How often the uncorrected test rejects a true model, or NaN if no test holds:
 SIZE = "_chisq_size"
 # The corrected CFI that one true model in 20 falls below:
 CHANCE_CFI = "_chance_cfi"
+# With MLR, the trace of scaled_chisquare.py, from which anova() scales a difference.
+TRACE = "_trace"
 # lavaan's test is shown as long as it rejects no more true models than this, at the 5% level.
 TOLERABLE_SIZE = 0.065
 
 
 @dataclass(frozen=True)
 class _Saturated:
+    wide: Wide
+    means: np.ndarray
+    covariance: np.ndarray
     loglik: float
     parameters: int
-    baseline_loglik: float
+    baseline: Baseline
     srmr: float
 
 
-def fit_indices(fitted: Fitted) -> dict[str, float]:
-    """lavaan's, and beside them those corrected for the number of persons, where that can be done."""
+def fit_indices(fitted: Fitted, trace: float | None) -> dict[str, float]:
+    """lavaan's, and beside them those corrected for the number of persons, where that can be done.
+
+    With the model's `trace`, there are MLR's as well.
+    """
     groups = widen(fitted)
     if not groups:
         return {}
-    covariates = [_covariates(wide) for wide in groups]
-    designs = [design for wide, own in zip(groups, covariates) if (design := _design(wide, 1 + own.shape[1]))]
+    designs = [design for wide in groups if (design := _design(wide, wide.predictors.shape[1]))]
     if len(designs) < len(groups):
         return {SIZE: np.nan}
     models = []
-    for wide, own, theta in zip(groups, covariates, fitted.theta):
-        if (model := _saturate(wide, own, theta)) is None:
+    for wide, theta in zip(groups, fitted.theta):
+        if (model := _saturate(wide, theta, fitted.model.reports_means)) is None:
             return {SIZE: np.nan}
         models.append(model)
     saturated, moments = sum(model.loglik for model in models), sum(model.parameters for model in models)
-    parameters, persons = len(fitted.results.free), fitted.descriptives.persons
+    parameters, persons = len(fitted.results.free), np.array([len(wide.values) for wide in groups])
     chisq, df = max(2 * (saturated - fitted.results.loglik), 0.0), moments - parameters
     if df < 0:
-        return {}
-    baseline = 2 * (saturated - sum(model.baseline_loglik for model in models))
-    baseline_parameters = sum(2 * wide.values.shape[1] for wide in groups)
+        return {SIZE: np.nan}
+    baseline = 2 * (saturated - sum(model.baseline.loglik for model in models))
+    baseline_parameters = sum(model.baseline.parameters for model in models)
     baseline_df = moments - baseline_parameters
     measures = {
         "chisq": chisq,
@@ -54,7 +63,17 @@ def fit_indices(fitted: Fitted) -> dict[str, float]:
         "pvalue": _pvalue(chisq, df),
         **_indices(chisq - df, df, baseline - baseline_df, baseline_df, persons),
         "srmr": float(np.average([model.srmr for model in models], weights=persons)),
+        **_rmsea_interval(chisq, df, persons),
+        "baseline.chisq": baseline,
+        "baseline.df": baseline_df,
     }
+    if trace is not None:
+        # Where lavaan has no means, they have no part in its traces.
+        if not fitted.model.graph.has_mean_structure and not any(np.isnan(wide.values).any() for wide in groups):
+            trace -= sum(means_excess(wide, theta) for wide, theta in zip(groups, fitted.theta))
+        clusters = sum(len(np.unique(wide.cluster)) for wide in groups)
+        correction = clusters / (clusters - 1) if fitted.results.is_clustered else 1.0
+        measures |= _scaled(measures, models, trace, persons, correction)
     if not is_correctable(designs, parameters):
         return measures | {SIZE: np.nan if df else 0.0}
     null, baseline_null = null_distribution(designs, parameters), null_distribution(designs, baseline_parameters)
@@ -84,15 +103,32 @@ def _indices(excess: float, df: int, baseline_excess: float, baseline_df: int, p
     }
 
 
-def _covariates(wide: Wide) -> np.ndarray:
-    """Standardized columns that span all that varies between persons in the basis."""
-    columns = wide.basis.reshape(len(wide.basis), -1)
-    columns = columns[:, np.ptp(columns, axis=0) > 0]
-    kept = np.empty((len(columns), 0))
-    for column in ((columns - columns.mean(axis=0)) / columns.std(axis=0)).T:
-        if np.std(column - kept @ np.linalg.lstsq(kept, column)[0]) > 1e-7:
-            kept = np.column_stack([kept, column])
-    return kept
+def _rmsea_interval(chisq: float, df: int, persons: np.ndarray) -> dict[str, float]:
+    """The 90% interval from the noncentral chi-square, and the test that the RMSEA is at most 0.05."""
+    if not df:
+        return {"rmsea.ci.lower": 0.0, "rmsea.ci.upper": 0.0, "rmsea.pvalue": np.nan}
+    unit = df * persons.sum() / len(persons)
+    ends = [np.sqrt(chndtrinc(chisq, df, share) / unit) if chdtr(df, chisq) > share else 0.0 for share in (0.95, 0.05)]
+    return {"rmsea.ci.lower": ends[0], "rmsea.ci.upper": ends[1], "rmsea.pvalue": 1 - chndtr(chisq, df, 0.05**2 * unit)}
+
+
+def _scaled(
+    measures: dict[str, float], models: list[_Saturated], trace: float, persons: np.ndarray, correction: float
+) -> dict[str, float]:
+    """MLR's. lavaan has other formulas for its robust indices with missing cells, so those are then left out."""
+    chisq, df, baseline_df = measures["chisq"], int(measures["df"]), int(measures["baseline.df"])
+    saturated = sum(saturated_trace(own.wide, own.wide.predictors, own.means, own.covariance) for own in models)
+    expected = correction * (saturated - trace)
+    factor = expected / df if df and expected > 0 else np.nan
+    found = {"chisq.scaled": chisq / factor if df else chisq, "chisq.scaling.factor": factor, TRACE: correction * trace}
+    found["pvalue.scaled"] = _pvalue(found["chisq.scaled"], df)
+    if any(np.isnan(own.wide.values).any() for own in models) or (df and expected <= 0):
+        return found
+    baseline_excess = measures["baseline.chisq"] - correction * (
+        saturated - sum(own.baseline.trace() for own in models)
+    )
+    robust = _indices(chisq - expected, df, baseline_excess, baseline_df, persons)
+    return found | {f"{name}.robust": value for name, value in robust.items()}
 
 
 def _design(wide: Wide, predictors: int) -> Regressions | None:
@@ -105,26 +141,25 @@ def _design(wide: Wide, predictors: int) -> Regressions | None:
     return None if will_degenerate(patterns, counts, design) else design
 
 
-def _saturate(wide: Wide, covariates: np.ndarray, theta: np.ndarray) -> _Saturated | None:
-    persons, size = wide.values.shape
-    predictors = np.column_stack([np.ones(persons), covariates])
+def _saturate(wide: Wide, theta: np.ndarray, with_means: bool) -> _Saturated | None:
+    size, predictors, covariates = wide.values.shape[1], wide.predictors, wide.predictors[:, 1:]
     found = unrestricted(wide, predictors)
-    if found is None:
+    if found is None or (baseline := fit_baseline(wide)) is None:
         return None
     loglik, means, covariance = found
-    counts, variances = np.isfinite(wide.values).sum(axis=0), np.nanvar(wide.values, axis=0)
-    baseline = float(-0.5 * counts @ (np.log(2 * np.pi * variances) + 1))
-    observed, implied = _joint(means, covariance, covariates), _joint(*wide.implied(theta), covariates)
+    observed, implied = joint_moments(means, covariance, covariates), joint_moments(*wide.implied(theta), covariates)
     sd = np.sqrt(observed[1].diagonal())
     residuals = [
-        (observed[0] - implied[0]) / sd,
+        ((observed[0] - implied[0]) / sd)[: None if with_means else 0],
         ((observed[1] - implied[1]) / np.outer(sd, sd))[np.tril_indices(len(sd))],
     ]
     parameters = size * predictors.shape[1] + size * (size + 1) // 2
-    return _Saturated(loglik, parameters, baseline, float(np.sqrt(np.mean(np.concatenate(residuals) ** 2))))
+    return _Saturated(
+        wide, means, covariance, loglik, parameters, baseline, float(np.sqrt(np.mean(np.concatenate(residuals) ** 2)))
+    )
 
 
-def _joint(means: np.ndarray, covariance: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def joint_moments(means: np.ndarray, covariance: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The moments of the responses and the covariates together, over which lavaan takes the SRMR."""
     both = np.column_stack([means, covariates])
     centre = both.mean(axis=0)

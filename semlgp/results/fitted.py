@@ -11,9 +11,11 @@ from ..engine.likelihood.expectation_propagation import likelihood_for
 from ..engine.likelihood.layout import Layout
 from ..engine.likelihood.sample import Sample
 from ..errors import DataError, ModelError
+from ..model.absent_paths import add_absent_paths
 from ..model.builder import build_graph
+from ..model.conventions import FUNCTIONS, Conventions
 from ..model.design import States, evaluate_columns, learn_bases
-from ..model.graph import Column, Known
+from ..model.graph import Column, Known, Role
 from ..model.groups import Grouping
 from ..model.table import Table
 from ..syntax.tree import Statement
@@ -23,11 +25,19 @@ class Model:
     """Everything needed to compute on data, without the data. `states` is learnt from `time` if not given."""
 
     def __init__(
-        self, statements: list[Statement], coding: Coding, grouping: Grouping, std_lv: bool, states: States | np.ndarray
+        self,
+        statements: list[Statement],
+        coding: Coding,
+        grouping: Grouping,
+        std_lv: bool,
+        states: States | np.ndarray,
+        conventions: Conventions = FUNCTIONS["fit"],
+        with_absent_paths: bool = False,
     ) -> None:
         self.coding = coding
         counts = {item: len(categories) for item, categories in coding.categories.items()}
-        self.graph = build_graph(statements, Known(coding.levels, counts))
+        self.graph = build_graph(statements, Known(coding.levels, counts, coding.groups), conventions)
+        self.absent = add_absent_paths(self.graph, grouping.by_option) if with_absent_paths else []
         self.table = Table(self.graph, grouping, std_lv)
         self.layout = Layout(self.graph)
         self.states = states if isinstance(states, dict) else learn_bases(self.graph, states)
@@ -36,6 +46,16 @@ class Model:
     def group_labels(self) -> list[str]:
         """One empty label if there are no groups."""
         return self.coding.groups or [""]
+
+    @property
+    def reports_means(self) -> bool:
+        return self.graph.conventions.meanstructure is not False
+
+    @property
+    def unreported(self) -> list[str]:
+        """The names of the intercepts, if there is no mean structure. They are then free, but mean nothing."""
+        entries = [] if self.reports_means else self.table.entries
+        return [entry.name for entry in entries if entry.parameter.role is Role.INTERCEPT]
 
     def columns(self, columns: list[Column], time: np.ndarray, covariates: dict[str, np.ndarray]) -> np.ndarray:
         return evaluate_columns(columns, time, covariates, self.coding.levels, self.states)
@@ -104,6 +124,10 @@ class Results:
     model_covariance: np.ndarray | None = None  # the inverse information, where `covariance` is by persons
     concentration: np.ndarray | None = None  # this and the next are the jackknife's, for degrees of freedom
     group_shares: np.ndarray | None = None
+    information: str = "observed"
+    is_clustered: bool = False  # by cluster=, so each row is a case, as in lavaan
+    from_moments: bool = False  # the rows are made up from sample_cov
+    no_test: str = ""  # why the design has no saturated model
 
 
 @dataclass
@@ -118,7 +142,17 @@ class Fitted:
     def theta(self) -> np.ndarray:
         return self.model.table.theta(self.results.free)
 
-    def data(self, purpose: str) -> Panel:
+    @property
+    def has_series(self) -> bool:
+        """Whether persons have several rows as a rule, and not just by a slip in the ids."""
+        persons, occasions = self.descriptives.persons.sum(), self.descriptives.occasions.sum()
+        return bool(self.model.graph.carriers or (occasions > 1.1 * persons and not self.results.is_clustered))
+
+    def data(self, purpose: str, moments_suffice: bool = False) -> Panel:
+        if self.results.from_moments and not moments_suffice:
+            raise DataError(
+                f"This fit was made from sample_cov, and {purpose} needs the data itself. Fit it to the data."
+            )
         if self.panel is None:
             raise DataError(
                 f"This fit was saved without its data, which {purpose} needs. Save it with include_data=True"
@@ -139,11 +173,16 @@ class Fitted:
     def measures(self) -> dict[str, Any]:
         persons, occasions = int(self.descriptives.persons.sum()), int(self.descriptives.occasions.sum())
         loglik, count = self.results.loglik, len(self.results.free)
+        count -= (
+            sum(entry.name in self.model.unreported for entry in self.model.table.free)
+            if not self.model.reports_means
+            else 0
+        )
         return {
             "logl": loglik,
             "npar": count,
             "aic": 2 * count - 2 * loglik,
-            "bic": count * np.log(persons if persons > 1 else occasions) - 2 * loglik,
+            "bic": count * np.log(persons if persons > 1 and self.has_series else occasions) - 2 * loglik,
             "npersons": persons,
             "noccasions": occasions,
         } | {name: value for name, value in self.results.measures.items() if not name.startswith("_")}

@@ -64,8 +64,8 @@ def process_means(layout: Layout, theta: np.ndarray, sample: Sample) -> np.ndarr
         # A random walk's variance grows with time.
         is_stationary = all(kernel.stationary for kernel in term.kernels)
         weights = sample.counts if is_stationary else np.add.reduceat(sample.time, sample.offsets[:-1])
-        sums = np.bincount(sample.group, weights * inputs[:, term.offset])
-        means[:, places == term.amplitude] = (sums / np.bincount(sample.group, weights))[:, None]
+        by_group = weights * (sample.group == np.arange(len(theta))[:, None])
+        means[:, places == term.amplitude] = (by_group @ inputs[:, term.offset] / by_group.sum(axis=1))[:, None]
     return means
 
 
@@ -89,9 +89,13 @@ def averaged_theta(fitted: Fitted) -> np.ndarray:
     return theta
 
 
-def occasion_covariance(fitted: Fitted, group: int) -> np.ndarray:
-    """Of all variables around their means at one occasion, averaged over the group's occasions."""
-    layout, theta, descriptives = fitted.model.layout, averaged_theta(fitted)[group], fitted.descriptives
+def occasion_covariance(fitted: Fitted, group: int, theta: np.ndarray | None = None) -> np.ndarray:
+    """Of all variables around their means at one occasion, averaged over the group's occasions.
+
+    `theta` is the group's, averaged likewise; by default at the estimates.
+    """
+    layout, descriptives = fitted.model.layout, fitted.descriptives
+    theta = averaged_theta(fitted)[group] if theta is None else theta
     root, time = descriptives.basis_root[group], np.full(len(layout.basis.columns), descriptives.mean_time[group])
     # The rows of the root, scaled, have the same second moments as the rows of the basis.
     rows = root * np.sqrt(len(root))

@@ -1,13 +1,18 @@
 """The options of fit(), checked and put in one form."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
+
 from ..data.clock import UNITS
+from ..data.moments_input import has_groups
 from ..data.values import label_of
 from ..engine.likelihood.threads import available_threads
-from ..errors import ModelError, check_choice, check_count, suggestion
+from ..errors import ModelError, check_choice, check_count
+from ..model.conventions import FUNCTIONS, SWITCHES, Conventions
+from .lavaan_options import refuse_lavaans_value, refuse_option
 
 # The standard errors that rest on the spread between persons, and not on the model.
 SE_BY_PERSONS = ("jackknife", "robust", "bootstrap")
@@ -48,8 +53,24 @@ class Options:
     seed: int = 0
     n_jobs: int | None = None
     progress: bool | None = None
+    cluster: Any = None
+    orthogonal: bool = False
+    fixed_x: bool = True
+    meanstructure: bool | None = None
+    missing: str | None = None
+    information: str = "observed"
+    effect_coding: Any = False
+    sample_cov: Any = None
+    sample_mean: Any = None
+    sample_nobs: Any = None
+    # Not keywords: the function that was called, and its int_* and auto_* options.
+    function: str = "fit"
+    switches: dict[str, bool] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for option in ("estimator", "se", "missing", "information"):
+            refuse_lavaans_value(option, getattr(self, option))
+        self._check_lavaans_options()
         self.estimator, self.time_unit = str(self.estimator).lower(), str(self.time_unit).removesuffix("s")
         check_choice("se", self.se, SE_CHOICES)
         check_choice("time_unit", self.time_unit, list(UNITS))
@@ -61,7 +82,7 @@ class Options:
         for option in ("std_lv", "dayfirst", "progress"):
             if getattr(self, option) not in (None, True, False):
                 raise ModelError(f"{option} must be True or False; it is {getattr(self, option)!r}.")
-        for option in ("id", "time", "group"):
+        for option in ("cluster", "id", "time", "group"):
             value = getattr(self, option)
             if not (value is None or isinstance(value, str) or (option == "id" and value is False)):
                 raise ModelError(f"{option} must be the name of one column; it is a {type(value).__name__}.")
@@ -78,16 +99,61 @@ class Options:
         self.missing_values = [label_of(code) for code in as_list(self.missing_values)]
         if self.bootstrap != 1000 and self.se != "bootstrap":
             raise ModelError('bootstrap sets the number of resamples. To use them, also pass se="bootstrap".')
-        if self.group is None and (self.group_equal or self.group_partial):
+        if self.group is None and not has_groups(self.sample_cov) and (self.group_equal or self.group_partial):
             raise ModelError(
                 "group_equal and group_partial need group=. With bars, whatever has no bar is equal already."
             )
 
+    def _check_lavaans_options(self) -> None:
+        flags = {name: getattr(self, name) for name in ("orthogonal", "fixed_x")} | self.switches
+        for option, value in (flags | {"meanstructure": self.meanstructure or False}).items():
+            if not isinstance(value, bool | np.bool_):
+                raise ModelError(f"{option} must be True or False; it is {value!r}.")
+        self.missing = None if self.missing is None else str(self.missing).lower()
+        check_choice("missing", self.missing or "ml", ("ml", "fiml", "direct", "listwise"))
+        check_choice("information", self.information, ("observed", "expected"))
+        coded = ["loadings", "intercepts"] if self.effect_coding is True else as_list(self.effect_coding or None)
+        for kind in coded:
+            check_choice("effect_coding", kind, ("loadings", "intercepts"))
+        self.effect_coding = tuple(coded)
+        if self.std_lv and "loadings" in coded:
+            raise ModelError("std_lv and effect_coding each set the latent variables' scale. Use one of them.")
+        if self.cluster is not None and self.id not in (None, self.cluster):
+            raise ModelError("cluster and id both name the column of persons. Use one of them.")
+        self.id = self.id if self.cluster is None else self.cluster
+        if self.sample_cov is None and not (self.sample_mean is None and self.sample_nobs is None):
+            raise ModelError("sample_mean and sample_nobs go with sample_cov. With data, leave them out.")
+
+    @property
+    def conventions(self) -> Conventions:
+        base = FUNCTIONS[self.function]
+        lacks_means = self.meanstructure is False or (self.sample_cov is not None and self.sample_mean is None)
+        # What turns lavaan's mean structure on, beside the model's own statements.
+        asks = (self.meanstructure, base.meanstructure, self.group, self.cluster, self.sample_mean is not None)
+        asks_means = any(asks) or self.missing not in (None, "listwise") or "intercepts" in self.effect_coding
+        return replace(
+            base,
+            **{name: bool(value) for name, value in self.switches.items()},  # type: ignore[arg-type]
+            orthogonal=bool(self.orthogonal),
+            fixed_x=bool(self.fixed_x),
+            effect_coding=tuple(kind for kind in self.effect_coding if kind == "loadings" or not lacks_means),
+            meanstructure=False if lacks_means else asks_means or None,
+        )
+
+
+KEYWORDS = [own.name for own in fields(Options) if own.name not in ("function", "switches")]
+
 
 def options_of(function: str, given: Mapping[str, Any], without: Iterable[str] = ()) -> Options:
-    """For a function that passes its keywords on to fit()."""
-    known = [field.name for field in fields(Options) if field.name not in without]
-    for name in given.keys() - known:
-        cure = "Leave it out." if name in without else suggestion(name, known)
-        raise ModelError(f"{function}() has no option {name}. {cure}")
-    return Options(**given)
+    """From the keywords of fit(), or of a function that takes them too."""
+    follows_lavaan = function in FUNCTIONS and FUNCTIONS[function].follows_lavaan
+    known = [name for name in (*KEYWORDS, *SWITCHES * follows_lavaan) if name not in without]
+    given = {name: value for name, value in given.items() if (name, str(value)) != ("parameterization", "theta")}
+    for name in sorted(given.keys() - known):
+        if name in without:
+            raise ModelError(f"{function}() has no option {name}. Leave it out.")
+        if name in SWITCHES:
+            raise ModelError(f"{function}() has no option {name}. Use semlgp.sem() or semlgp.lavaan(), which take it.")
+        raise refuse_option(function, name, known)
+    switches = {name: given.pop(name) for name in SWITCHES if name in given}
+    return Options(**given, function=function if follows_lavaan else "fit", switches=switches)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
+from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from ..errors import check_level
 from .fitted import Fitted
@@ -12,6 +12,10 @@ from .fitted import Fitted
 def critical_value(level: float, df: np.ndarray | float = np.inf) -> np.ndarray:
     share = 0.5 + check_level(level) / 2
     return np.where(np.isfinite(df), stdtrit(df, share), ndtri(share))
+
+
+def two_sided(z: np.ndarray, df: np.ndarray) -> np.ndarray:
+    return 2 * np.where(np.isfinite(df), stdtr(df, -np.abs(z)), ndtr(-np.abs(z)))
 
 
 def _concentration(fitted: Fitted, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,9 @@
-"""lavaan's std.lv and std.all. A variable's variance includes what time and covariates explain."""
+"""lavaan's std.lv, std.all and R-squared. A variable's variance includes what time and covariates explain."""
+
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..model.graph import Role
 from .fitted import Fitted
@@ -9,17 +12,39 @@ from .moments import averaged_theta, mean_coefficients, occasion_covariance
 
 def standardized_theta(fitted: Fitted) -> dict[str, np.ndarray]:
     theta = averaged_theta(fitted)
+    return {name: standardize(fitted, theta, name == "std_all") for name in ("std_lv", "std_all")}
+
+
+def standardize(fitted: Fitted, theta: np.ndarray, everything: bool) -> np.ndarray:
+    """`theta` has gp()'s variances averaged over the persons, and may be complex."""
     with np.errstate(all="ignore"):
-        return {
-            name: theta / [_divisors(fitted, group, own, name == "std_all") for group, own in enumerate(theta)]
-            for name in ("std_lv", "std_all")
-        }
+        return theta / [_divisors(fitted, group, own, everything) for group, own in enumerate(theta)]
 
 
-def _divisors(fitted: Fitted, group: int, theta: np.ndarray, everything: bool) -> list[float]:
-    layout, root = fitted.model.layout, fitted.descriptives.basis_root[group]
-    explained = ((mean_coefficients(layout, theta) @ root[1:].T) ** 2).sum(axis=1)
-    variances = occasion_covariance(fitted, group).diagonal() + explained
+def r_squared(fitted: Fitted) -> pd.Series:
+    """One less the share of a variable's own white noise, gp() and random() in its variance."""
+    layout, shares = fitted.model.layout, {}
+    for group, (label, theta) in enumerate(zip(fitted.model.group_labels, averaged_theta(fitted))):
+        without_paths = np.where([parameter.source is None for parameter in layout.place], theta, 0.0)
+        own, total = occasion_covariance(fitted, group, without_paths).diagonal(), _variances(fitted, group, theta)
+        for variable, index in layout.index.items():
+            if (variable.parents or variable.coefficients) and total[index] > 0:
+                shares[variable.name + f"@{label}" * bool(label)] = 1 - own[index] / total[index]
+    return pd.Series(shares, dtype=float, name="r_squared")
+
+
+def _variances(fitted: Fitted, group: int, theta: np.ndarray) -> np.ndarray:
+    root = fitted.descriptives.basis_root[group]
+    explained = ((mean_coefficients(fitted.model.layout, theta) @ root[1:].T) ** 2).sum(axis=1)
+    return occasion_covariance(fitted, group, theta).diagonal() + explained
+
+
+def _divisors(fitted: Fitted, group: int, theta: np.ndarray, everything: bool) -> list[Any]:
+    layout, root, variances = (
+        fitted.model.layout,
+        fitted.descriptives.basis_root[group],
+        _variances(fitted, group, theta),
+    )
     sd = {v: np.sqrt(variance) if everything or v.latent else 1.0 for v, variance in zip(layout.variables, variances)}
     divisors = []
     for parameter in layout.place:
@@ -32,5 +57,5 @@ def _divisors(fitted: Fitted, group: int, theta: np.ndarray, everything: bool) -
             size /= np.linalg.norm(root[1:, layout.basis.column_of[parameter]])
         elif everything and parameter.role is Role.RANDOM:
             size /= (root[:, layout.basis.column_of[parameter]] ** 2).sum()
-        divisors.append(float(size))
+        divisors.append(size)
     return divisors

@@ -21,6 +21,18 @@ class Wide:
     values: np.ndarray  # persons x (occasions, items)
     times: np.ndarray  # persons x occasions
     basis: np.ndarray  # persons x occasions x columns
+    cluster: np.ndarray  # of each person. Where rows count as persons, those with one id share it
+
+    @cached_property
+    def predictors(self) -> np.ndarray:
+        """Ones, and standardized columns that span all that varies between persons in the basis."""
+        columns = self.basis.reshape(len(self.basis), -1)
+        columns = columns[:, np.ptp(columns, axis=0) > 0]
+        kept = np.empty((len(columns), 0))
+        for column in ((columns - columns.mean(axis=0)) / columns.std(axis=0)).T:
+            if np.std(column - kept @ np.linalg.lstsq(kept, column)[0]) > 1e-7:
+                kept = np.column_stack([kept, column])
+        return np.column_stack([np.ones(len(columns)), kept])
 
     @cached_property
     def distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -51,31 +63,53 @@ class Wide:
         return means, blocks.swapaxes(1, 2).reshape(means.shape[1], -1)
 
 
-def widen(fitted: Fitted) -> list[Wide] | None:
-    """None unless the items are continuous and each group's persons have one covariance matrix over few cells."""
-    model, panel, layout = fitted.model, fitted.panel, fitted.model.layout
-    varies = any(layout.basis.columns[column].part(of_covariates=True).factors for column in layout.paths.random_column)
-    if panel is None or layout.inexact_items or len(layout.kernels.links) or varies:
-        return None
-    persons, items = len(panel.ids), len(layout.observed)
+def why_not_wide(fitted: Fitted) -> str:
+    """Empty if the items are continuous and each group's persons have one covariance matrix over few cells."""
+    model, panel, layout = fitted.model, fitted.data("this", moments_suffice=True), fitted.model.layout
+    if layout.inexact_items:
+        return f"{layout.kinds[layout.inexact_items[0]].name} items have no saturated model here."
+    varies = any(layout.basis.columns[c].part(of_covariates=True).factors for c in layout.paths.random_column)
+    if len(layout.kernels.links) or varies:
+        return "covariates enter a kernel or random(), so persons do not share one covariance matrix."
+    items, too_many = len(layout.observed), f"a person has over {_MOST_CELLS} responses, items times occasions."
+    if not fitted.has_series:
+        return too_many * (items > _MOST_CELLS)
+    if model.coding.time is None and not model.graph.carriers:
+        return (
+            f"persons have several rows by {model.coding.id or 'id=False'}. To treat each row as a case, as lavaan "
+            "does, use semlgp.sem() without id."
+        )
     if np.diff(panel.offsets).max() * items > _MOST_CELLS:
+        return too_many
+    shared, occasion = np.unique(panel.time, return_inverse=True)
+    if len(shared) * items > _MOST_CELLS or np.bincount(panel.person * len(shared) + occasion).max() > 1:
+        return "persons do not answer once each at a few shared times."
+    changing = [name for name in panel.covariates if name not in model.coding.person_level]
+    if changing and len(panel.time) < len(panel.ids) * len(shared):
+        return f"{changing[0]} is not known at the occasions that a person missed."
+    return ""
+
+
+def widen(fitted: Fitted) -> list[Wide] | None:
+    if why_not_wide(fitted):
         return None
-    if persons == len(panel.time):
-        occasion, times = np.zeros(persons, dtype=np.intp), panel.time[:, None]
-    else:
+    model, panel, layout = fitted.model, fitted.data("this", moments_suffice=True), fitted.model.layout
+    if fitted.has_series:
         shared, occasion = np.unique(panel.time, return_inverse=True)
-        if len(shared) * items > _MOST_CELLS or np.bincount(panel.person * len(shared) + occasion).max() > 1:
-            return None
-        times = np.tile(shared, (persons, 1))
-    values = np.full((*times.shape, items), np.nan)
-    values[panel.person, occasion] = panel.values
+        person, first, times = panel.person, panel.offsets[:-1], np.tile(shared, (len(panel.ids), 1))
+    else:
+        person = first = np.arange(len(panel.time))
+        occasion, times = 0 * person, panel.time[:, None]
+    values = np.full((*times.shape, len(layout.observed)), np.nan)
+    values[person, occasion] = panel.values
     covariates = {}
     for name, column in panel.covariates.items():
-        if name not in model.coding.person_level and len(column) < times.size:
-            return None
-        spread = np.repeat(column[panel.offsets[:-1], None], times.shape[1], axis=1)
-        spread[panel.person, occasion] = column
+        spread = np.repeat(column[first, None], times.shape[1], axis=1)
+        spread[person, occasion] = column
         covariates[name] = spread.ravel()
-    basis = model.columns(layout.basis.columns, times.ravel(), covariates).reshape(*times.shape, -1)
-    members = [panel.group == group for group in range(model.table.group_count)]
-    return [Wide(layout, values[own].reshape(own.sum(), -1), times[own], basis[own]) for own in members]
+    basis, cluster = (
+        model.columns(layout.basis.columns, times.ravel(), covariates).reshape(*times.shape, -1),
+        panel.person[first],
+    )
+    members = [panel.group[cluster] == group for group in range(model.table.group_count)]
+    return [Wide(layout, values[own].reshape(own.sum(), -1), times[own], basis[own], cluster[own]) for own in members]

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import limits
 from ..errors import ModelSyntaxError
-from .tree import Argument, Barred, Call, Chain, Name, Negation, Node, Number, Position, Power, Statement
+from .tree import Argument, Barred, Block, Call, Chain, Name, Negation, Node, Number, Position, Power, Statement
 
 _STATEMENT_OPERATORS = {"MEASURED", "COVARIES", "REGRESSED", "DEFINED", "EQUALS", "BAR"}
 _OPERATORS = _STATEMENT_OPERATORS | {"ASSIGN", "PLUS", "MINUS", "TIMES", "DIVIDED", "CARET", "COLON"}
@@ -31,40 +31,88 @@ _INEQUALITY = (
     "to test a direction, define the difference (d := a - b) and read its interval."
 )
 _UNSUPPORTED = {
-    "<~": "lavaan's formative operator <~ is not supported. Regress the latent variable on its causes: f ~ x1 + x2.",
+    "<~": "lavaan's formative operator <~ is not supported. Regress a latent variable on its causes, "
+    "and fix one weight and its own variance: f =~ 0; f ~ 1*x1 + x2; f ~~ 0*f.",
     "~*~": "lavaan's scaling factors (~*~) are not supported: ordinal items use the theta parameterization. "
-    "Free a residual variance instead: y ~~ c(1, NA)*y.",
+    'Leave it out, since group_equal="thresholds" frees the residual variances. To free one by hand, write '
+    "y ~~ c(1, NA)*y.",
     "<-": "R's assignment <- is not part of the model. Give only the text between the quotes.",
-    "?": "lavaan's shorthand 0.5?x is not supported. Write start(0.5)*x.",
+    "?": "A ? follows a starting value, as in 0.5?x. If it is part of a name, put the name in `backticks`.",
 }
-_BLOCKS = {
-    "level": "lavaan's level: blocks are not supported. Give the cluster column as id, and write the between-person "
-    "part with random(): f ~ random(1); y1 + y2 ~ random(1).",
-    "group": "lavaan's group: blocks are not supported. End a statement with | group to let it differ between groups, "
-    "or pass group= and write c(a, b)*x.",
-}
+_LEVELS = (
+    "lavaan's level: blocks are not supported. Give the cluster column as id, and write the between-person part with "
+    "random(): f ~ random(1); y1 + y2 ~ random(1)."
+)
 
 
 def parse_statements(text: str) -> list[Statement]:
-    from lark import Token
-    from lark.exceptions import UnexpectedCharacters, UnexpectedToken
+    from lark.exceptions import UnexpectedCharacters
 
-    source = _plain(text)
-    previous = None
+    source, statements = _plain(text), []
     try:
-        parser = _parser().parse_interactive()
-        for token in _screened(_continued(list(_parser().lex(source)), source), source):
-            parser.feed_token(token)
-            previous = token
-        tree = parser.feed_token(Token("$END", "", start_pos=len(source.rstrip())))
+        tokens = _continued(list(_parser().lex(source)), source)
     except UnexpectedCharacters as error:
         raise _fault(source, error.pos_in_stream or 0, _unreadable(error.char)) from None
-    except UnexpectedToken as error:
-        raise _fault(source, error.token.start_pos, _unexpected(error.token, previous, error.expected)) from None
-    statements: list[Any] = [_Nodes(source).build(child) for child in tree.children]
+    start = 0
+    for first, last in _block_headings(tokens):
+        statements += _parse(tokens[start:first], source)
+        at, name = Position(source, tokens[first].start_pos), tokens[first + 2 : last]
+        if not name:
+            raise ModelSyntaxError(at.show("Write the group's name or number after the colon."))
+        is_quoted = len(name) == 1 and name[0].type in ("QUOTED", "STRING")
+        label = Name(
+            _name(name[0], None, at).text if is_quoted else source[name[0].start_pos : name[-1].end_pos], position=at
+        )
+        statements.append(Block(label, ":", label, position=at))
+        start = last
+    statements += _parse(tokens[start:], source)
     if not statements:
         raise ModelSyntaxError("The model is empty. Write at least one statement, such as: y ~ gp(se)")
     return statements
+
+
+def _block_headings(tokens: list[Any]) -> Iterator[tuple[int, int]]:
+    """Where each `group: A` starts and ends."""
+    ends = [index for index, token in enumerate(tokens) if token.type == "_END"]
+    for first, last in zip([0, *(end + 1 for end in ends)], [*ends, len(tokens)]):
+        if [token.lower() for token in tokens[first:last][:2]] == ["group", ":"]:
+            yield first, last
+
+
+def _parse(tokens: list[Any], source: str) -> list[Any]:
+    from lark import Token
+    from lark.exceptions import UnexpectedToken
+
+    previous, parser = None, _parser().parse_interactive()
+    try:
+        for token in _screened(_with_start_calls(tokens), source):
+            parser.feed_token(token)
+            previous = token
+        tree = parser.feed_token(Token("$END", "", start_pos=len(source.rstrip())))
+    except UnexpectedToken as error:
+        raise _fault(source, error.token.start_pos, _unexpected(error.token, previous, error.expected)) from None
+    return [_Nodes(source).build(child) for child in tree.children]
+
+
+def _with_start_calls(tokens: list[Any]) -> list[Any]:
+    """lavaan's shorthands 0.5?x and (-0.5)?x, as start(0.5)*x."""
+    from lark import Token
+
+    kept: list[Any] = []
+    for token in tokens:
+        forms = (
+            (["NUMBER"], ["_OPEN", "NUMBER", "_CLOSE"], ["_OPEN", "MINUS", "NUMBER", "_CLOSE"]) if token == "?" else ()
+        )
+        size = next((len(form) for form in forms if [other.type for other in kept[-len(form) :]] == form), 0)
+        if size:
+            name, opened, closed, times = (
+                Token.new_borrow_pos(kind, text, kept[-size])
+                for kind, text in (("NAME", "start"), ("_OPEN", "("), ("_CLOSE", ")"), ("TIMES", "*"))
+            )
+            kept[-size:] = [name, opened, *kept[-size:], closed, times]
+        else:
+            kept.append(token)
+    return kept
 
 
 @cache
@@ -116,8 +164,8 @@ def _screened(tokens: list[Any], source: str) -> Iterator[Any]:
         if token.type == "UNSUPPORTED":
             raise _fault(source, token.start_pos, _UNSUPPORTED.get("".join(token.split()), _INEQUALITY))
         begins = index == 0 or tokens[index - 1].type == "_END"
-        if begins and token.lower() in _BLOCKS and tokens[index + 1 : index + 2] == [":"]:
-            raise _fault(source, token.start_pos, _BLOCKS[token.lower()])
+        if begins and token.lower() == "level" and tokens[index + 1 : index + 2] == [":"]:
+            raise _fault(source, token.start_pos, _LEVELS)
         yield token
 
 

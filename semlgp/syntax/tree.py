@@ -154,6 +154,14 @@ class Statement(Node):
         return f"{self.left} {self.operator} {self.right}" + (f" | {self.bar}" if self.bar else "")
 
 
+@dataclass(frozen=True)
+class Block(Statement):
+    """The line `group: A`, which starts that group's statements. Both sides are its name."""
+
+    def __str__(self) -> str:
+        return f"group: {backticks(str(self.left))}"
+
+
 def joined_by(node: Node, operators: str) -> tuple[Node, ...]:
     """The operands if the node is a chain of these operators, or else the node alone."""
     return node.operands if isinstance(node, Chain) and node.operators[0] in operators else (node,)

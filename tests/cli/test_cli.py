@@ -56,7 +56,7 @@ def test_formats(run, series_fit):
 def test_every_option_of_fit_has_a_flag(run):
     status, usage, _ = run("fit", "--help")
     assert status == 0 and "examples:" in usage
-    assert all(f"--{name.replace('_', '-')}" in usage for name in list(inspect.signature(semlgp.fit).parameters)[2:])
+    assert all(f"--{name.replace('_', '-')}" in usage for name in list(inspect.signature(semlgp.fit).parameters)[2:-1])
 
 
 def test_flags_reach_the_fit(run, series):
@@ -117,7 +117,8 @@ def test_csv_text_cannot_become_a_formula(run, series):
         (["fit", "z ~ gp(se)", "data.csv"], "no column z"),
         (["fit", "y ~ gp(se)", "data.csv", "--save", "data.csv"], "overwrite an input"),
         (["fit", "y ~ gp(se)", "data.csv", "--save", "nowhere/fit.json"], "folder that exists"),
-        (["fit", "y ~ gp(se)"], "usage"),
+        (["fit", "y ~ gp(se)"], "Give the data"),
+        (["fit"], "usage"),
         (["check", "f =~ y", "--id", "x"], "need DATA"),
         (["check", "f =~ NA*y; f ~ gp(se)", "data.csv"], "not identified"),
         (["predict", "data.csv"], "not a fit"),

@@ -96,7 +96,7 @@ def test_dense_solve_past_the_memory_limit():
     ("options", "message"),
     [
         ({"estimator": "ep"}, "for ordinal items"),
-        ({"estimator": "MLR"}, "not known"),
+        ({"estimator": "best"}, "not known"),
         ({"se": "sandwich"}, "not known"),
         ({"bootstrap": 50}, 'se="bootstrap"'),
         ({"iterations": 50}, "belong to StEM"),

@@ -4,11 +4,14 @@ import pytest
 from support import FIXTURES
 from surface import surface
 
-# Defaults that gave a wrong result, and what they are now.
-CORRECTED = {"fit(keyword_only: se = 'standard')": "fit(keyword_only: se = 'auto')"}
+# A default that gave a wrong result, and an argument that has gained one.
+CHANGED = {
+    "fit(keyword_only: se = 'standard')": "fit(keyword_only: se = 'auto')",
+    "fit(1: data)": "fit(1: data = None)",
+}
 
 
 @pytest.mark.parametrize("release", sorted(FIXTURES.glob("interface_*.txt")), ids=lambda path: path.stem)
 def test_every_name_argument_column_and_flag_is_still_there(release):
-    promised = {CORRECTED.get(line, line) for line in release.read_text().splitlines()}
+    promised = {CHANGED.get(line, line) for line in release.read_text().splitlines()}
     assert len(promised) > 300 and sorted(promised - surface()) == []

@@ -128,6 +128,19 @@ def test_an_old_fit_with_a_kernel_covariate(series, tmp_path, include_data):
     assert table.equals(fit.parameter_estimates(standardized=True)) == include_data
 
 
+def test_an_old_fit_keeps_the_rule_for_means_that_it_was_made_with(tmp_path):
+    survey, model = pd.read_csv(FIXTURES / "survey.csv"), "f =~ x1 + x2 + x3; g =~ y1 + y2 + y3; x2 + y2 ~ i*1; g ~ 1"
+    fit = semlgp.fit(model + "; y1 ~ 0*1", survey)
+    fit.save(tmp_path / "fit.json")
+    document = json.loads((tmp_path / "fit.json").read_text())
+    content = document["fit"] | {"model": str(semlgp.parse(model))}
+    del content["conventions"]
+    (tmp_path / "fit.json").write_text(
+        json.dumps(document | {"fit": content, "version": 2, "sha256": _checksum(content)})
+    )
+    pd.testing.assert_frame_equal(semlgp.load(tmp_path / "fit.json").parameter_estimates(), fit.parameter_estimates())
+
+
 def test_a_failed_save_keeps_the_old_file(series_fit, tmp_path, monkeypatch):
     path = tmp_path / "fit.json"
     path.write_text("old")

@@ -82,7 +82,7 @@ def test_gaps_inflate_the_statistic_as_derived():
     constant = np.linalg.slogdet(padded)[1].sum() + seen.sum() * np.log(2 * np.pi)
     for values in random.multivariate_normal(np.zeros(cells), covariance, (250, persons)) * seen:
         deviance = constant + np.einsum("ij,ijk,ik", values, np.linalg.inv(padded), values)
-        wide = Wide(None, np.where(seen, values, np.nan), None, None)
+        wide = Wide(None, np.where(seen, values, np.nan), None, None, None)
         statistics.append(2 * unrestricted(wide, np.ones((persons, 1)))[0] + deviance)
     assert_follows(statistics, null_distribution([regressions(seen, np.ones(persons), 1)], 0))
 
@@ -92,7 +92,7 @@ def test_em_finds_the_maximum_of_a_general_optimiser():
     predictors = np.column_stack([np.ones(40), random.normal(size=40)])
     values = random.normal(size=(40, 3)) @ [[1, 1, 0], [0, 2, 1], [0, 0, 0.5]] + predictors @ [[3, 2, 1], [1, 0, 1]]
     values[:4, 0] = values[4:8, 1] = values[8:11, 2] = values[11:13, :2] = values[13, 1:] = np.nan
-    wide = Wide(None, values, None, None)
+    wide = Wide(None, values, None, None, None)
 
     def unpack(x):
         root = np.zeros((3, 3))

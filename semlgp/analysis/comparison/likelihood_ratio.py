@@ -7,7 +7,7 @@ from ...data.panel import Coding
 from ...errors import DataError, listing
 from ...fitting.estimators import ESTIMATORS
 from ...fitting.standard_errors import treats_persons_as_alike
-from ...results.fit_indices import SIZE, TOLERABLE_SIZE
+from ...results.fit_indices import SIZE, TOLERABLE_SIZE, TRACE
 from ...results.fitted import Fitted
 from ...results.options import SE_BY_PERSONS
 from ...results.reference_distributions import FTest, scaled
@@ -54,7 +54,7 @@ def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFr
 
 def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> tuple[dict[str, float], list[str]]:
     ours, theirs, se = restricted.measures(), general.measures(), general.results.se
-    chisq, df = 2 * (theirs["logl"] - ours["logl"]), theirs["npar"] - ours["npar"]
+    chisq, df = 2 * (theirs["logl"] - ours["logl"]), len(general.results.free) - len(restricted.results.free)
     error = 2 * np.hypot(theirs.get("logl_mcse", 0.0), ours.get("logl_mcse", 0.0))
     if df <= 0:
         return {"df_diff": df}, [
@@ -70,6 +70,8 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
             + " Even if they are nested, this test is not scaled, and treats persons as alike."
             * (se in SE_BY_PERSONS)
         )
+    elif (difference := _traces_difference(restricted, general)) > 0:
+        scale, test = difference / df, FTest(chisq / difference, df, np.inf)
     elif general.results.model_covariance is not None:
         contrasts, is_borrowed = restriction_contrasts(restricted, general)
         scale, test = scaled(general, contrasts, chisq, df)
@@ -86,6 +88,11 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
     divisor = np.nan_to_num(scale, nan=1.0)
     columns = {"chisq_diff": chisq / divisor, "df_diff": df} | ({"chisq_diff_mcse": error / divisor} if error else {})
     return columns | ({"unscaled": chisq, "scale": scale} if se in SE_BY_PERSONS else {}) | test.columns(), warnings
+
+
+def _traces_difference(restricted: Fitted, general: Fitted) -> float:
+    """For two MLR fits, Satorra and Bentler's scale times the degrees of freedom, as in lavaan. It can be negative."""
+    return general.results.measures.get(TRACE, np.nan) - restricted.results.measures.get(TRACE, np.nan)
 
 
 def check_same_data(records: dict[str, tuple[Coding, str, int]]) -> None:

@@ -7,7 +7,7 @@ from ...data.frames import Frame
 from ...errors import ModelError, listing
 from ...fitting.binding import bind
 from ...fitting.estimation import estimate
-from ...model.groups import find_parameter, kinds_of
+from ...model.groups import find_parameter, kinds_in, kinds_of
 from ...results.fitted import Fitted
 from ...results.options import Options
 from .nesting import is_nested
@@ -15,11 +15,11 @@ from .nesting import is_nested
 
 def invariance_steps(text: Any, data: Any, options: Options) -> tuple[dict[str, Fitted], dict[str, str]]:
     """The fits by step, and for each the nearest earlier step in which it is nested."""
-    if options.group is None or options.group_equal:
+    if (options.group is None and options.sample_cov is None) or options.group_equal:
         raise ModelError(
             "invariance() needs group=, and sets group_equal itself. To exempt a parameter use group_partial."
         )
-    frame = Frame(data, options.id or "id")
+    frame = None if data is None else Frame(data, options.id or "id")
     configural = bind(text, frame, replace(options, group_partial=()))
     graph = configural.model.graph
     partial = {name: kinds_of(find_parameter(graph, name)) for name in options.group_partial}
@@ -41,7 +41,7 @@ def invariance_steps(text: Any, data: Any, options: Options) -> tuple[dict[str, 
     fits, against, equal = {"configural": estimate(configural, options)}, {}, []
     previous = configural.model.table
     for step, kinds in steps.items():
-        equal += kinds
+        equal += [kind for kind in kinds if kind in kinds_in(graph)]
         own = replace(
             options, group_equal=tuple(equal), group_partial=[n for n, k in partial.items() if k & set(equal)]
         )

@@ -1,6 +1,7 @@
-"""Modification indices: score tests for freeing each fixed, shared or constrained parameter."""
+"""Modification indices: score tests for freeing each fixed, shared or constrained parameter, or an absent one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +13,9 @@ from ...engine.likelihood.threads import single_threaded_blas
 from ...engine.optimiser.information import Information
 from ...engine.starts.sample_moments import Schedule
 from ...engine.starts.start import Start
-from ...errors import warn
+from ...errors import ModelError, warn
 from ...model.entries import Entry
-from ...results.fitted import Fitted
+from ...results.fitted import Fitted, Model
 from ...results.options import SE_BY_PERSONS
 from ...results.reference_distributions import FTest, hotelling
 from .fisher_information import information_batches
@@ -22,9 +23,32 @@ from .fisher_information import information_batches
 _COLUMNS = ["name", "lhs", "op", "rhs", "group", "change", "mi", "df", "pvalue", "epc", "mi_mcse"]
 
 
-def modification_indices(fitted: Fitted) -> pd.DataFrame:
+def modification_indices(fitted: Fitted, absent: bool | None) -> pd.DataFrame:
+    if absent not in (None, True, False):
+        raise ModelError(f"absent must be True or False; it is {absent!r}.")
+    absent = fitted.model.graph.conventions.follows_lavaan if absent is None else absent
+    frame = _score_tests(_with_absent_paths(fitted) if absent else fitted)
+    if frame.empty:
+        cause = (
+            "any loading, regression or covariance that could be added would leave the model unidentified."
+            if absent
+            else "the model has no fixed or shared parameter that could be freed. That does not mean that it fits: "
+            "pass absent=True to test the loadings, regressions and covariances that it lacks."
+        )
+        warn([f"There are no modification indices, because {cause}"])
+    return frame
+
+
+def _with_absent_paths(fitted: Fitted) -> Fitted:
+    """The same fit, with each of them fixed at 0."""
+    graph, table = fitted.model.graph, fitted.model.table
+    parts = graph.statements, fitted.model.coding, table.grouping, table.std_lv, fitted.model.states, graph.conventions
+    return replace(fitted, model=Model(*parts, with_absent_paths=True))
+
+
+def _score_tests(fitted: Fitted) -> pd.DataFrame:
     model, table, theta = fitted.model, fitted.model.table, fitted.theta
-    panel = fitted.data("modification_indices()")
+    panel = fitted.data("modification_indices()", moments_suffice=True)
     likelihood = model.likelihood(panel, fitted.threads)
     warn(fitted.convergence_warnings())
     with single_threaded_blas():
@@ -48,8 +72,10 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
     for entry, change, own in candidates:
         part, first = slice(first, first + len(own)), first + len(own)
         mi, error, step = efficient.test(part)
+        if np.isnan(mi) and change == "add":
+            continue
         moved = np.tensordot(step, own, 1)[:, model.layout.place[entry.parameter]]
-        epc = moved[entry.group or 0] if change == "free" else moved[1] - moved[0] if len(moved) == 2 else np.nan
+        epc = moved[entry.group or 0] if change != "by group" else moved[1] - moved[0] if len(moved) == 2 else np.nan
         group = "" if entry.group is None else model.coding.groups[entry.group]
         values = (entry.name, *entry.parameter.parts, group, change, mi, len(own), np.nan, epc, error)
         rows.append(dict(zip(_COLUMNS, values)))
@@ -60,7 +86,7 @@ def modification_indices(fitted: Fitted) -> pd.DataFrame:
             freedom = len(own_scores) - 1 if fitted.results.se == "jackknife" else np.inf
             rows[-1] |= {"mi": robust, "mi_mcse": error, "unscaled": mi, "scale": mi / robust if robust else np.nan}
             rows[-1] |= hotelling(robust, len(own), freedom).columns()
-    frame = pd.DataFrame(rows).set_index("name")
+    frame = pd.DataFrame(rows, columns=None if rows else _COLUMNS).set_index("name")
     return frame.sort_values(["pvalue", "mi"], ascending=[True, False], kind="stable")
 
 
@@ -69,14 +95,16 @@ def _candidates(fitted: Fitted, sizes: np.ndarray) -> Iterator[tuple[Entry, str,
     table, theta = fitted.model.table, fitted.theta
     arbitrary = table.theta(np.random.default_rng(0).uniform(0.5, 1.5, len(table.free)))
     span = np.concatenate([table.directions, all_symmetries(fitted.model.layout, arbitrary)]).reshape(-1, theta.size)
-    unit = np.eye(theta.size)
+    unit, unfit = np.eye(theta.size), {*fitted.results.without_se, *fitted.model.unreported}
     novel = outside_span(unit, span)
     for index, entry in enumerate(table.entries):
-        if entry.name in fitted.results.without_se:
+        if entry.name in unfit:
             continue
         own = np.flatnonzero(table.entry_of.ravel() == index)
         whole, split = unit[own].sum(axis=0, keepdims=True), unit[own[1:]]
-        for change, moves in (("free", whole), ("by group", split)):
+        for change, moves in (
+            [("add", whole)] if entry.parameter in fitted.model.absent else [("free", whole), ("by group", split)]
+        ):
             if not len(moves):
                 continue
             combinations, values, _ = np.linalg.svd(moves @ novel, full_matrices=False)

@@ -17,11 +17,12 @@ def involved(table: Table, directions: np.ndarray) -> str:
 
 def check_structure(table: Table, layout: Layout) -> None:
     """The structure is polynomial in the parameters, so what holds at one arbitrary point holds almost everywhere."""
-    count = len(table.free)
+    count, random = len(table.free), np.random.default_rng(0)
+    theta = table.theta(random.uniform(0.5, 1.5, count))
+    if np.isnan(layout.paths.total_effects(theta)).any():
+        raise ModelError("The fixed values of a feedback loop multiply to 1, so it has no solution. Free one of them.")
     if not count:
         return
-    random = np.random.default_rng(0)
-    theta = table.theta(random.uniform(0.5, 1.5, count))
     moves = np.concatenate([table.directions, all_symmetries(layout, theta)])
     found = _free_part(moves.reshape(len(moves), -1).T, count)
     if found.size:

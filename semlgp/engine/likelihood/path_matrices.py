@@ -34,18 +34,25 @@ class PathMatrices:
             elif parameter.role is Role.RANDOM:
                 first, second = map(randoms.index, ends)
                 self.random[first, second] = self.random[second, first] = place
-        depth: dict[Variable | None, int] = {}
-        for variable in graph.causal_order:
-            depth[variable] = max((depth[edge.source] + 1 for edge in variable.parents), default=0)
-        self._depth, self._identity = max(depth.values()), np.eye(size)
+        self._identity, self._depth, self._has_feedback = np.eye(size), size, graph.has_feedback
+        if not graph.has_feedback:
+            depth: dict[Variable | None, int] = {}
+            for variable in graph.causal_order:
+                depth[variable] = max((depth[edge.source] + 1 for edge in variable.parents), default=0)
+            self._depth = max(depth.values())
 
     def reach(self) -> np.ndarray:
         """Not zero where a path leads from the column's variable to the row's."""
-        return np.linalg.matrix_power(self._identity + (self.edges >= 0), self._depth)
+        return np.linalg.matrix_power(np.eye(len(self.edges), dtype=bool) | (self.edges >= 0), self._depth) * 1.0
 
     def total_effects(self, theta: np.ndarray) -> np.ndarray:
-        """T, as a finite sum because the graph has no cycles."""
+        """T. Without feedback it is a finite sum. It is NaN if feedback leaves the variables undetermined."""
         edges = gather(theta, self.edges)
+        if self._has_feedback:
+            try:
+                return np.linalg.inv(self._identity - edges)
+            except np.linalg.LinAlgError:
+                return edges * np.nan
         total = self._identity + edges
         for _ in range(self._depth - 1):
             total = self._identity + edges @ total
@@ -55,6 +62,8 @@ class PathMatrices:
         """The mean of every variable, at one row of the basis for each group of theta."""
         index, place = self._places.index, self._places.place
         means = (gather(theta, self.coefficients) * basis[..., None, :]).sum(axis=-1)
+        if self._has_feedback:
+            return (self.total_effects(theta) @ means[..., None])[..., 0]
         for variable in self._places.graph.causal_order:
             for edge in variable.parents:
                 assert edge.source is not None

@@ -90,7 +90,7 @@ def _reflected(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]
     free = space.free(ascent.point.x)
     theta, turned = table.theta(free), False
     moves = table.directions.reshape(len(free), theta.size).T
-    for latent in reversed([v for v in table.graph.causal_order if v.latent]) if table.std_lv else ():
+    for latent in reversed([v for v in table.graph.causal_order if v.loadings]) if table.std_lv else ():
         negative = theta[:, space.layout.place[latent.loadings[0]]] < 0
         if negative.any():
             wanted = np.where(negative[:, None], theta * (-1.0) ** scale_powers(space.layout, latent), theta)
@@ -117,6 +117,23 @@ def _escape_saddle(objective: Objective, point: Point, information: Information)
     return trial if trial.value > point.value - 1 else point
 
 
+def _settle_on_ridge(objective: Objective, point: Point, information: Information) -> tuple[Point, Information]:
+    """On a curved ridge, a gradient too small to matter for the estimates still distorts the least curvature."""
+    for _ in range(8):
+        if len(information.uninformed) or information.least > objective.likelihood.near_singular:
+            break
+        trial = objective(point.x + information.inverse @ point.gradient)
+        if not trial.value > point.value - TOLERANCE / 10:
+            break
+        before, there = information.least, _observed_information(objective, trial)
+        if there.gain(trial.gradient) > TOLERANCE:
+            return point, _observed_information(objective, point)
+        point, information = trial, there
+        if abs(information.least - before) < 2e-3 * before:
+            break
+    return point, information
+
+
 def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     start, curvature = ascent.point, ascent.curvature
     for _ in range(6):
@@ -129,6 +146,8 @@ def _converge(objective: Objective, ascent: Ascent) -> Maximum:
             break
         start = _escape_saddle(objective, point, information) if is_saddle else point
         curvature = positive_definite(information.matrix, 1e-3)
+    if converged and objective.likelihood.is_exact:
+        point, information = _settle_on_ridge(objective, point, information)
     x, loglik, step = point.x, point.value, information.inverse @ point.gradient
     if converged and np.abs(step).max(initial=0.0) < 1e-2 and objective.space.theta(x + step) is not None:
         x, loglik = x + step, loglik + float(point.gradient @ step) / 2

@@ -18,6 +18,12 @@ class Paths:
         for item, variable in enumerate(layout.graph.observed):
             self.sd[variable] = moments.sd[item]
         for latent in (variable for variable in reversed(layout.graph.causal_order) if variable.latent):
+            if not latent.loadings:
+                self.sd[latent], self._weights[latent] = (
+                    self._latent_sd(latent, np.ones(1))[0],
+                    np.zeros(len(layout.observed)),
+                )
+                continue
             indicators = [loading.variable for loading in latent.loadings]
             weights = np.array([self._weights[indicator] for indicator in indicators])
             standardized = _one_factor(weights @ moments.correlation @ weights.T)
@@ -40,7 +46,10 @@ class Paths:
         for edge in layout.graph.with_role(Role.REGRESSION):
             assert edge.source is not None
             size = self.sd[edge.variable] / self.sd[edge.source]
-            guess.set(edge, self.correlation(edge.variable, edge.source) * size / len(edge.variable.parents), size)
+            # Nothing shows a phantom variable's correlations, and a path from it is stuck at 0.
+            is_phantom = not (self._weights[edge.variable].any() and self._weights[edge.source].any())
+            correlation = 0.5 if is_phantom else self.correlation(edge.variable, edge.source)
+            guess.set(edge, correlation * size / max(len(edge.variable.parents), 1), size)
 
     def correlation(self, first: Variable, second: Variable) -> float:
         return float(np.clip(self._weights[first] @ self.guess.moments.correlation @ self._weights[second], -0.7, 0.7))

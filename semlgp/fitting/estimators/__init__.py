@@ -5,12 +5,12 @@ from ...model.graph import Graph
 from ...results.options import Options
 from .estimator import Estimator
 from .expectation_propagation import ExpectationPropagation
-from .maximum_likelihood import MaximumLikelihood
+from .maximum_likelihood import MaximumLikelihood, RobustMaximumLikelihood
 from .stochastic_em import StochasticEM
 
 # "auto" is the first that suits the items.
 ESTIMATORS: dict[str, Estimator] = {
-    own.name: own() for own in (MaximumLikelihood, StochasticEM, ExpectationPropagation)
+    own.name: own() for own in (MaximumLikelihood, RobustMaximumLikelihood, StochasticEM, ExpectationPropagation)
 }
 
 
@@ -31,4 +31,6 @@ def choose_estimator(graph: Graph, options: Options) -> Estimator:
         raise ModelError(
             f'burn_in and iterations belong to StEM, and the estimator is "{estimator.name}". Leave them out.'
         )
+    if estimator.is_robust and (options.se not in ("auto", "robust") or options.sample_cov is not None):
+        raise ModelError(f'estimator="{estimator.title}" needs se="robust", and the data itself. Otherwise use "ML".')
     return estimator

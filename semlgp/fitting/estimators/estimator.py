@@ -15,6 +15,7 @@ class Estimator:
     name: ClassVar[str]
     needs_exact_items: ClassVar[bool] = False
     has_chain: ClassVar[bool] = False
+    is_robust: ClassVar[bool] = False  # it has the sandwich, and scales the chi-square
     # For the summary.
     title: ClassVar[str]
     loglik_title: ClassVar[str] = "Log-likelihood"

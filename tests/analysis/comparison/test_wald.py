@@ -124,7 +124,7 @@ def test_a_vague_variance_is_sent_to_anova():
 
 
 def test_tests_of_a_fit_that_did_not_converge(likert):
-    fit = quiet_fit("f =~ y1 + a*y2 + y3; f ~ gp(exp)", likert, ordered=True, burn_in=0, iterations=2)
+    fit = quiet_fit("f =~ y1 + a*y2 + 1.2*y3; f ~ gp(exp)", likert, ordered=True, burn_in=0, iterations=2)
     assert not fit.converged
     for test in (lambda: fit.wald("a == 1"), fit.modification_indices):
         with pytest.warns(SemlgpWarning, match="did not converge, so this test"):

@@ -99,6 +99,7 @@ def test_a_short_chain_is_said_to_be_short(likert, monkeypatch):
         semlgp.fit(ITEMS, likert, ordered=True, iterations=12)
     for name, value in {"MOST_ITERATIONS": 250, "TARGET": 0.001, "PROMISE": 0.001}.items():
         monkeypatch.setattr(stem, name, value)
+    monkeypatch.setattr("semlgp.fitting.estimators.stochastic_em.PROMISE", 0.001)
     assert not quiet_fit(ITEMS, likert, ordered=True).converged
 
 

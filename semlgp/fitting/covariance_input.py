@@ -1,0 +1,31 @@
+"""What a fit to a covariance matrix can and cannot have."""
+
+import pandas as pd
+
+from ..data.moments_input import has_groups, rows_with_moments
+from ..errors import ModelError
+from ..model.graph import Covariate, Graph
+from ..results.options import Options
+
+
+def made_up_rows(graph: Graph, options: Options) -> pd.DataFrame:
+    columns = [parameter.column for parameter in graph.parameters if parameter.column]
+    is_linear = all(
+        len(column.factors) <= 1 and all(isinstance(f, Covariate) and f.power == 1 for f in column.factors)
+        for column in columns
+    )
+    needs = {
+        "gp(), random(), time, a power or an interaction": graph.carriers or not is_linear,
+        "an ordinal item": options.ordered or any(item.thresholds for item in graph.observed),
+        f'se="{options.se}"': options.se not in ("auto", "standard", "none"),
+        "id, cluster, time or missing_values": options.id is not None or options.time or options.missing_values,
+    }
+    for what in (what for what, is_asked in needs.items() if is_asked):
+        raise ModelError(f"A covariance matrix is not enough for {what}. Leave that out, or pass the data itself.")
+    if (graph.bar or options.group) and not has_groups(options.sample_cov):
+        raise ModelError("Groups need a covariance matrix each. Pass sample_cov and sample_nobs as dicts by group.")
+    names = [*(item.name for item in graph.observed), *sorted(graph.covariates)]
+    group = graph.bar.text if graph.bar else options.group
+    return rows_with_moments(
+        options.sample_cov, options.sample_mean, options.sample_nobs, names, group, options.group_label
+    )

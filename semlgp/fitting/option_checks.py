@@ -1,0 +1,51 @@
+"""Whether lavaan's options can do for this model what they say."""
+
+from ..errors import ModelError, listing
+from ..model.conventions import FUNCTIONS
+from ..model.graph import Role
+from ..results.fitted import Model
+from ..results.options import Options
+
+
+def check_lavaans_options(model: Model, options: Options) -> list[str]:
+    """Raises if one cannot, and returns a warning for each that has no effect."""
+    graph, defaults = model.graph, FUNCTIONS[options.function]
+    changed = [name for name, value in options.switches.items() if value != getattr(defaults, name)]
+    if graph.conventions.meanstructure is False:
+        _check_means_are_free(model, options)
+    between_latents = [p for p in graph.parameters if p.between and all(end.variable.latent for end in p.between)]
+    idle = {
+        "orthogonal has no effect, because no latent variables covary by default.": options.orthogonal
+        and all(parameter.written for parameter in between_latents),
+        "fixed_x has no effect, because the model has no plain numeric covariate.": not options.fixed_x
+        and not any(variable.is_covariate for variable in graph.observed),
+        "effect_coding has no effect, because the model has no latent variable.": options.effect_coding
+        and not graph.latents,
+        "effect_coding has no effect on intercepts without a mean structure.": options.effect_coding == ("intercepts",)
+        and not graph.conventions.effect_coding,
+    }
+    warnings = [message for message, is_idle in idle.items() if is_idle]
+    if not graph.has_mean_structure:
+        warnings += [
+            f"{name} has no effect without a mean structure. Pass meanstructure=True."
+            for name, value in (("int_ov_free", False), ("int_lv_free", True))
+            if name in changed and options.switches[name] == value
+        ]
+    return warnings
+
+
+def _check_means_are_free(model: Model, options: Options) -> None:
+    table = model.table
+    intercepts = [entry for entry in table.entries if entry.parameter.role is Role.INTERCEPT]
+    columns = [entry for entry in intercepts if not entry.parameter.variable.latent]
+    is_saturated = len(columns) == table.group_count * len(model.graph.observed) and not model.graph.has_mean_structure
+    if not is_saturated or FUNCTIONS[options.function].meanstructure or options.meanstructure:
+        written = listing(dict.fromkeys(entry.parameter.name for entry in intercepts if entry.parameter.written))
+        cure = (
+            "Leave meanstructure=False out."
+            if options.sample_cov is None or options.sample_mean is not None
+            else "Pass sample_mean."
+        )
+        raise ModelError(
+            f"This model needs the means{f' for {written}' * bool(written)}, and has been given none. {cure}"
+        )

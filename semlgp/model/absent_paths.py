@@ -1,0 +1,45 @@
+"""The loadings, regressions and covariances that a model lacks, added at 0 so that each can be tested."""
+
+from itertools import combinations, permutations, product
+
+from .covariances import Pairs
+from .graph import Covariate, Graph, Parameter, Role
+
+
+def add_absent_paths(graph: Graph, by_group: bool) -> list[Parameter]:
+    """They are put only among the parameters, so the variables keep their roles and every default stays."""
+    first, variables = len(graph.parameters), list(graph.variables.values())
+    paths = {(p.source, p.variable) for p in graph.parameters if p.source}
+    regressions = graph.with_role(Role.REGRESSION)
+    covariates = {
+        p.column: None
+        for p in graph.with_role(Role.COEFFICIENT)
+        if p.column and all(isinstance(factor, Covariate) for factor in p.column.factors)
+    }
+    structural = [
+        variable
+        for variable in variables
+        if any(variable in (edge.source, edge.variable) for edge in regressions)
+        or covariates.keys() & variable.coefficients
+    ]
+    for latent, item in product(graph.latents, graph.observed):
+        if (latent, item) not in paths and (item.is_indicator or item not in structural):
+            graph.add(item, "=~", item.text, Role.LOADING, source=latent)
+            paths.add((latent, item))
+    for source, target in permutations(structural, 2):
+        if (source, target) not in paths and source.kind.is_exact:
+            graph.add(target, "~", source.text, Role.REGRESSION, source=source)
+    for variable, column in product(variables, covariates):
+        if column not in variable.coefficients:
+            graph.add(variable, "~", column.text, Role.COEFFICIENT, column=column)
+    covarying, pairs = (
+        {frozenset(end.variable for end in p.between) for p in graph.parameters if p.between},
+        Pairs(graph),
+    )
+    for a, b in combinations(variables, 2):
+        if frozenset((a, b)) not in covarying and (a.latent == b.latent or (a in structural and b in structural)):
+            pairs.between(a, b)
+    for parameter in graph.parameters[first:]:
+        parameter.removed, parameter.barred = True, by_group
+    graph.has_feedback = True
+    return graph.parameters[first:]

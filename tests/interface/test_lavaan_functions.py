@@ -1,0 +1,207 @@
+"""sem(), cfa(), growth() and lavaan() against stored lavaan results, which fixtures/make_course.R made."""
+
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import FIXTURES
+
+import semlgp
+
+COURSE = json.loads((FIXTURES / "course.json").read_text())
+SURVEY = pd.read_csv(FIXTURES / "survey.csv").assign(**{"class": lambda data: data.index // 5})[::-1]
+ONE = "f =~ x1 + x2 + x3 + x4"
+TWO = ONE + "; g =~ y1 + y2 + y3"
+
+
+def fit_case(name):
+    call = {key.replace(".", "_"): value for key, value in COURSE["fits"][name]["call"].items()}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*dropped")
+        return getattr(semlgp, call.pop("call", "sem"))(call.pop("model"), SURVEY, **call)
+
+
+def our_name(row, names):
+    if row.op == ":=":
+        return row.lhs
+    stems = [row.lhs + row.op + row.rhs] + [row.rhs + row.op + row.lhs] * (row.op == "~~")
+    group = getattr(row, "group", 1)
+    group = {1: "west", 2: "east"}.get(group, group)
+    return next(name for stem in stems for name in (f"{stem}@{group}", stem) if name in names)
+
+
+@pytest.mark.parametrize("case", COURSE["fits"])
+def test_estimates_errors_and_fit_measures(case):
+    fit, theirs = fit_case(case), pd.DataFrame(COURSE["fits"][case]["table"])
+    theirs = theirs.query("op != '=~' or lhs != rhs")  # lavaan's placeholder for a phantom variable
+    ours, solution = fit.parameter_estimates(), fit.standardized_solution()
+    theirs.index = [our_name(row, ours.index) for row in theirs.itertuples()]
+    assert set(ours.query("free and op != '~1'").index) <= set(theirs.index)
+    assert np.all(np.abs(ours["est"][theirs.index] - theirs["est"]) <= 0.002 * theirs["se"] + 1e-6)
+    np.testing.assert_allclose(ours["se"][theirs.index], theirs["se"], rtol=2e-3, atol=1e-7)
+    first = theirs[~theirs.index.duplicated()]
+    np.testing.assert_allclose(
+        solution.loc[first.index, ["est", "se"]], first[["std", "std_se"]].astype(float), atol=1e-3
+    )
+    for name, value in COURSE["fits"][case]["measures"].items():
+        if not ("robust" in name and case == "mlr_missing"):
+            assert fit.fit_measures()[name] == pytest.approx(value, abs=2e-4, rel=2e-4), name
+
+
+@pytest.mark.parametrize("case", COURSE["views"])
+def test_implied_and_residual_covariances(case):
+    fit = fit_case(case)
+    for kind in ("implied", "raw", "cor", "standardized"):
+        theirs = pd.DataFrame(COURSE["views"][case][kind]).set_index("_row")
+        ours = fit.implied().cov if kind == "implied" else fit.residual_covariances(kind)
+        room = 0.01 if kind == "standardized" else 1e-4
+        # lavaan does not standardize a residual whose variance is tiny.
+        kept = (theirs.abs() > 1e-4) | (kind != "standardized") | (case != "feedback")
+        np.testing.assert_allclose(ours.loc[theirs.index, theirs.columns][kept], theirs[kept], atol=room, err_msg=kind)
+
+
+@pytest.mark.parametrize("case", COURSE["views"])
+def test_r_squared_and_indices_of_absent_paths(case):
+    fit, theirs = fit_case(case), COURSE["views"][case]
+    assert fit.r_squared().to_dict() == pytest.approx(theirs["r_squared"], abs=1e-4)
+    ours, indices = fit.modification_indices(), pd.DataFrame(theirs["indices"])
+    # A path into a covariate would make it a modelled variable.
+    indices = indices[~indices["lhs"].isin(["age", "dose", "x2", "y2"] if case != "two_factors" else [])]
+    indices = indices[(indices["op"] != "~~") | ~indices["rhs"].isin(["age", "dose"])].dropna()
+    names = [our_name(row, ours.index) for row in indices.itertuples()]
+    assert names
+    np.testing.assert_allclose(ours.loc[names, ["mi", "epc"]], indices[["mi", "epc"]], rtol=2e-3, atol=1e-3)
+
+
+def test_the_difference_of_two_mlr_fits():
+    table = semlgp.anova(fit_case("mlr"), fit_case("mlr_nested"))
+    assert table["chisq_diff"].iloc[1] == pytest.approx(COURSE["mlr_difference"], rel=1e-3)
+
+
+def assert_same_fit(first, second, names=slice(None)):
+    pd.testing.assert_frame_equal(
+        first.parameter_estimates().loc[names, ["est", "se"]],
+        second.parameter_estimates().loc[names, ["est", "se"]],
+        atol=2e-4,
+    )
+    measures = ["chisq", "df", "cfi", "rmsea"]
+    np.testing.assert_allclose(first.fit_measures()[measures], second.fit_measures()[measures], atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [lambda cov: cov, lambda cov: cov.where(np.tri(len(cov), dtype=bool))])
+def test_a_covariance_matrix_gives_the_fit_of_its_data(shape):
+    model, numbers = TWO + "; f ~ age", SURVEY.drop(columns=["site", "m1", "m2"])
+    from_matrix = semlgp.sem(model, sample_cov=shape(numbers.cov()), sample_nobs=len(numbers))
+    assert_same_fit(from_matrix, semlgp.sem(model, SURVEY, meanstructure=False))
+    assert "~1" not in set(from_matrix.parameter_estimates()["op"])
+    with pytest.raises(semlgp.SemlgpError, match="needs the data itself"):
+        from_matrix.predict()
+
+
+def test_covariance_matrices_and_means_of_groups(tmp_path):
+    sites = dict(list(SURVEY[["x1", "x2", "x3", "x4"]].groupby(SURVEY["site"], sort=False)))
+    options = {"group_equal": ["loadings", "intercepts"]}
+    for name, of in (("cov", pd.DataFrame.cov), ("mean", pd.DataFrame.mean), ("nobs", len)):
+        options[f"sample_{name}"] = {site: of(rows) for site, rows in sites.items()}
+    fit = semlgp.cfa(ONE, **options)
+    assert_same_fit(fit, fit_case("scalar"))
+    fit.save(tmp_path / "fit.json")
+    assert str(semlgp.load(tmp_path / "fit.json").summary()) == str(fit.summary())
+
+
+@pytest.mark.parametrize(
+    "case", ["growth", "bare", "random_covariates_mlr", "blocks", "effect_coding", "feedback", "phantom"]
+)
+def test_a_saved_fit_keeps_its_defaults(case, tmp_path):
+    fit = fit_case(case)
+    fit.save(tmp_path / "fit.json", include_data=True)
+    again = semlgp.load(tmp_path / "fit.json")
+    assert str(again.summary(standardized=True)) == str(fit.summary(standardized=True))
+    pd.testing.assert_frame_equal(again.modification_indices(), fit.modification_indices())
+    assert again.plot("path").axes
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "f =~ x1 + a*x2 + x3; g =~ y1 + a*y2 + y3; x1 + y1 ~ i*1; x2 + y2 ~ j*1; g ~ 1",
+        "f =~ x1 + x2 + x3; x1 ~ a*1; x2 ~ b*1; x3 ~ c*1; f ~ 1; a + b + c == 0",
+        "f =~ x1 + x2 + x3; g =~ y1 + y2 + y3; x2 + y2 ~ i*1; f ~ m1*1; g ~ m2*1; m1 + m2 == 0",
+    ],
+)
+def test_a_latent_mean_that_is_identified_fixes_no_intercept(model):
+    ours, theirs = semlgp.fit(model, SURVEY), semlgp.sem(model, SURVEY)
+    assert ours.parameter_estimates()["free"]["x1~1"]
+    assert_same_fit(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("model", "function"),
+    [
+        (TWO + "; f ~ age", semlgp.sem),
+        (TWO + "; k =~ z1 + z2 + z3; f ~ age; g ~ k", semlgp.sem),
+        (COURSE["fits"]["growth"]["call"]["model"], semlgp.growth),
+    ],
+)
+def test_fit_names_the_statements_that_give_lavaans_model(model, function):
+    with pytest.warns(semlgp.SemlgpWarning, match=f"semlgp.{function.__name__}") as caught:
+        semlgp.fit(model, SURVEY)
+    mended = semlgp.fit(model + "; " + str(caught[0].message).split("add: ")[1], SURVEY)
+    theirs = function(model, SURVEY)
+    assert mended.loglik == pytest.approx(theirs.loglik, abs=1e-4)
+    assert mended.fit_measures()["df"] == theirs.fit_measures()["df"]
+
+
+def test_a_repeated_id_leaves_the_test_of_a_factor_model():
+    data = SURVEY.assign(id=[0, *range(len(SURVEY) - 1)])
+    assert_same_fit(semlgp.sem(ONE, data), semlgp.sem(ONE, SURVEY))
+    assert_same_fit(semlgp.fit(ONE, data), semlgp.sem(ONE, SURVEY))
+
+
+def test_the_summary_says_why_there_is_no_test(series_fit, likert_fit):
+    for fit, reason in ((series_fit, "a few shared times"), (likert_fit, "ordinal items have no saturated model")):
+        assert reason in " ".join(str(fit.summary()).split())
+
+
+def test_a_correlation_fixed_at_one_has_the_fit_of_one_factor():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", semlgp.SemlgpWarning)
+        fit = semlgp.cfa(TWO + "; f ~~ 1*g", SURVEY, std_lv=True)
+    merged = semlgp.cfa(ONE + " + y1 + y2 + y3", SURVEY)
+    np.testing.assert_allclose(fit.fit_measures()[["chisq", "df"]], merged.fit_measures()[["chisq", "df"]], atol=1e-3)
+
+
+def test_an_empty_table_of_indices_says_why():
+    with pytest.warns(semlgp.SemlgpWarning, match="absent=True"):
+        assert semlgp.fit(ONE, SURVEY).modification_indices().empty
+    assert semlgp.fit(ONE, SURVEY).modification_indices(absent=True).index[0] in ("x1~~x2", "x3~~x4")
+
+
+def test_the_index_of_an_absent_path_beside_a_process_is_that_of_the_path_fixed_at_zero():
+    model = "f =~ a + b + c + d; f ~ gp(exp)"
+    truth = "f =~ a + 1*b + 1*c + 1*d; f ~ gp(exp, variance=1, lengthscale=1); a ~~ 1*a + 0.3*b; b ~~ 1*b; c ~~ 1*c; d ~~ 1*d"
+    data = semlgp.simulate(truth, semlgp.design(20, 4))
+    absent = semlgp.fit(model, data).modification_indices(absent=True)
+    written = semlgp.fit(model + "; a ~~ 0*b", data).modification_indices()
+    columns = ["mi", "epc", "pvalue"]
+    np.testing.assert_allclose(*(own.loc["a~~b", columns].astype(float) for own in (absent, written)), rtol=2e-3)
+
+
+ITEMS = ["x1", "x2", "x3", "x4", "y3"]
+CUT = SURVEY.assign(**{item: pd.qcut(SURVEY[item], 4, labels=False) for item in ITEMS})
+FIVE = "f =~ " + " + ".join(ITEMS)
+ORDINAL = {"ordered": ITEMS, "group": "site", "estimator": "ep"}
+
+
+@pytest.mark.parametrize(("equal", "count"), [([], 40), (["thresholds"], 35), (["thresholds", "loadings"], 31)])
+def test_ordinal_groups_are_identified_after_wu_and_estabrook(equal, count):
+    fit = semlgp.cfa(FIVE, CUT, group_equal=equal, **ORDINAL)
+    assert fit.converged
+    assert fit.fit_measures()["npar"] == count
+
+
+def test_equal_intercepts_of_ordinal_items_warn():
+    with pytest.warns(semlgp.SemlgpWarning, match='"intercepts" in group_equal has no effect'):
+        semlgp.fit(FIVE, CUT, group_equal=["loadings", "intercepts"], se="none", **ORDINAL)
