@@ -119,7 +119,7 @@ class Draw:
     def paths(self) -> None:
         for index, name in enumerate(OUTCOMES[: self.random.integers(2, 4)]):
             others = [other for other in COVARIATES if other != COVARIATES[index]]
-            self.regress(name, self.some(OUTCOMES[:index], 0, 2) + [COVARIATES[index]] + self.some(others, 0, 1))
+            self.regress(name, [*self.some(OUTCOMES[:index], 0, 2), COVARIATES[index], *self.some(others, 0, 1)])
         extras = ["y1 ~ y2", "y1 ~~ y2", "x1 ~~ x2", "x1 ~ 1", "y1 ~ 0.5*1", "y2 ~~ 1.2*y2", "y1 ~ x1:x2"]
         self.statements += self.some([*extras, "u =~ 0; u ~~ 0*u; u ~ 1*x3; y1 ~ u"], 0, 2)
 

@@ -181,7 +181,8 @@ def test_an_empty_table_of_indices_says_why():
 
 def test_the_index_of_an_absent_path_beside_a_process_is_that_of_the_path_fixed_at_zero():
     model = "f =~ a + b + c + d; f ~ gp(exp)"
-    truth = "f =~ a + 1*b + 1*c + 1*d; f ~ gp(exp, variance=1, lengthscale=1); a ~~ 1*a + 0.3*b; b ~~ 1*b; c ~~ 1*c; d ~~ 1*d"
+    truth = """f =~ a + 1*b + 1*c + 1*d; f ~ gp(exp, variance=1, lengthscale=1)
+        a ~~ 1*a + 0.3*b; b ~~ 1*b; c ~~ 1*c; d ~~ 1*d"""
     data = semlgp.simulate(truth, semlgp.design(20, 4))
     absent = semlgp.fit(model, data).modification_indices(absent=True)
     written = semlgp.fit(model + "; a ~~ 0*b", data).modification_indices()
