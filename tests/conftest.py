@@ -1,7 +1,8 @@
 import matplotlib
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
-from support import STUDY_I
+from support import STUDY_I, TREND
 
 import semlgp
 
@@ -32,3 +33,22 @@ def likert():
 @pytest.fixture(scope="session")
 def likert_fit(likert):
     return semlgp.fit("f =~ y1 + y2 + y3; f ~ gp(exp)", likert, ordered=True)
+
+
+@pytest.fixture(scope="session")
+def trend():
+    model = """f =~ y1 + 0.8*y2; f ~ 0.3*time + gp(exp, variance=1, lengthscale=0.5) + random(time)
+        f ~~ 1*var(1) + 0.1*var(time); y1 ~~ 0.3*y1; y2 ~~ 0.3*y2"""
+    data = semlgp.simulate(model, semlgp.design(40, 8))
+    return data, semlgp.fit(TREND, data)
+
+
+@pytest.fixture(scope="session")
+def dosed():
+    schedule = semlgp.design({"a": 15, "b": 15}, 5)
+    schedule["dose"], schedule["age"] = schedule.index % 3, schedule["id"] * 1.5
+    model = """f =~ y1 + 0.7*y2 + 1*y3; f ~ 0.4*dose + 0.02*age + 0.3*time + gp(se, variance=1, lengthscale=c(0.4, 0.8))
+        f ~~ 0.3*f; y1 ~~ 0.3*y1; y2 ~~ 0.3*y2; y3 ~~ 0.3*y3"""
+    data = semlgp.simulate(model, schedule)
+    data.loc[::4, "y1"] = np.nan
+    return data, semlgp.fit("f =~ y1 + y2 + y3; f ~ dose + age + spline(df=3) + (gp(se) | group); f ~~ f", data)

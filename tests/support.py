@@ -20,6 +20,7 @@ needs_shared = pytest.mark.skipif(
 )
 
 STUDY_I = "y ~ 1.5*1 + gp(se, variance=0.4, lengthscale=0.3); y ~~ 0.1*y"
+TREND = "f =~ y1 + y2; f ~ poly(2) + gp(exp) + random(time)"
 
 
 def bound(model, data, **options):

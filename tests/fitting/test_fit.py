@@ -7,20 +7,10 @@ import pandas as pd
 import pytest
 import twin
 from scipy.optimize import minimize
-from support import SHARED, STUDY_I, estimates, needs_shared, quiet_fit
+from support import SHARED, STUDY_I, TREND, estimates, needs_shared, quiet_fit
 
 import semlgp
 from semlgp import DataError
-
-TREND = "f =~ y1 + y2; f ~ poly(2) + gp(exp) + random(time)"
-
-
-@pytest.fixture(scope="module")
-def trend():
-    model = """f =~ y1 + 0.8*y2; f ~ 0.3*time + gp(exp, variance=1, lengthscale=0.5) + random(time)
-        f ~~ 1*var(1) + 0.1*var(time); y1 ~~ 0.3*y1; y2 ~~ 0.3*y2"""
-    data = semlgp.simulate(model, semlgp.design(40, 8))
-    return data, semlgp.fit(TREND, data)
 
 
 def test_same_numbers_for_any_threads_and_row_order():

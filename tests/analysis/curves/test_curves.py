@@ -12,17 +12,6 @@ import semlgp
 from semlgp import DataError
 
 
-@pytest.fixture(scope="module")
-def dosed():
-    schedule = semlgp.design({"a": 15, "b": 15}, 5)
-    schedule["dose"], schedule["age"] = schedule.index % 3, schedule["id"] * 1.5
-    model = """f =~ y1 + 0.7*y2 + 1*y3; f ~ 0.4*dose + 0.02*age + 0.3*time + gp(se, variance=1, lengthscale=c(0.4, 0.8))
-        f ~~ 0.3*f; y1 ~~ 0.3*y1; y2 ~~ 0.3*y2; y3 ~~ 0.3*y3"""
-    data = semlgp.simulate(model, schedule)
-    data.loc[::4, "y1"] = np.nan
-    return data, semlgp.fit("f =~ y1 + y2 + y3; f ~ dose + age + spline(df=3) + (gp(se) | group); f ~~ f", data)
-
-
 def test_curves_at_any_times_equal_the_twins(dosed):
     data, fit = dosed
     own = data[data["id"] == 20]

@@ -4,20 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import estimates
+from support import TREND, estimates
 
 import semlgp
 from semlgp import ModelError
-
-TREND = "f =~ y1 + y2; f ~ poly(2) + gp(exp) + random(time)"
-
-
-@pytest.fixture(scope="module")
-def trend():
-    model = """f =~ y1 + 0.8*y2; f ~ 0.3*time + gp(exp, variance=1, lengthscale=0.5) + random(time)
-        f ~~ 1*var(1) + 0.1*var(time); y1 ~~ 0.3*y1; y2 ~~ 0.3*y2"""
-    data = semlgp.simulate(model, semlgp.design(40, 8))
-    return data, semlgp.fit(TREND, data)
 
 
 @given(st.floats(-6, 6), st.floats(-6, 6))
