@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import __version__
 from ..fitting.estimators import ESTIMATORS
-from ..model.conventions import FUNCTIONS
+from ..model.conventions import FUNCTIONS, SWITCHES
 from ..results.options import SE_CHOICES
 
 _MODEL = "a model in quotes, or a file that holds one"
@@ -113,6 +113,8 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     add("--meanstructure", action=argparse.BooleanOptionalAction, help="whether to report intercepts")
     add("--missing", choices=["ml", "listwise"], help="default: ml, which uses every response")
     add("--effect-coding", type=_names, metavar="KINDS", help="loadings, intercepts or loadings,intercepts")
+    for name in SWITCHES:
+        add("--" + name.replace("_", "-"), action=argparse.BooleanOptionalAction, help="as in lavaan; needs --defaults")
     _file_flags(parser)
 
 

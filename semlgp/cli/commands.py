@@ -20,6 +20,7 @@ from ..errors import ModelError, SemlgpError, SemlgpWarning, counted, warn
 from ..fitting.binding import bind
 from ..interface import functions
 from ..interface.fit import Fit
+from ..model.conventions import SWITCHES
 from ..report.document import as_csv
 from ..report.saving import to_json
 from ..results.options import KEYWORDS, options_of
@@ -71,7 +72,7 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
 
 
 def _fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = _given(arguments, KEYWORDS)
+    given = _given(arguments, [*KEYWORDS, *SWITCHES])
     return given | {name: own[0] for name, own in given.items() if name.startswith("sample_") and len(own) == 1}
 
 

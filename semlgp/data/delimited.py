@@ -10,7 +10,7 @@ from itertools import islice
 import pandas as pd
 
 from ..errors import DataError
-from .grid import HEADER_SEARCH, header_row
+from .sheet import HEADER_SEARCH, header_row
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

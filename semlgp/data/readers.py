@@ -14,8 +14,8 @@ import pandas as pd
 
 from ..errors import DataError, SemlgpError, listing, suggestion, warn
 from .delimited import decode, split_rows
-from .grid import HEADER_SEARCH, header_row, to_frame
 from .isolated import read_isolated, read_sheets
+from .sheet import HEADER_SEARCH, header_row, to_frame
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _SIGNATURES = {

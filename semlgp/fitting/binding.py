@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from ..data.assemble import Learning, assemble
 from ..data.clock import UNITS, Clock, looks_like_unix_time, read_time
+from ..data.covariates import is_categorical
 from ..data.frames import RESHAPE, Frame
 from ..data.moments_input import has_groups
 from ..data.panel import Coding, Panel
@@ -41,6 +42,12 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
     data = made_up_rows(graph, options) if from_moments else data
     frame = data if isinstance(data, Frame) else Frame(data, options.id or "id")
     coding = plan_coding(graph, frame, options)
+    for variable in graph.observed:
+        if variable.is_covariate and is_categorical(frame, variable.name, options.missing_values)[0]:
+            raise DataError(
+                f"fixed_x=False models the covariates as numbers, and {variable.text} has categories. Leave fixed_x "
+                "out, or put columns of 0 and 1 in its place."
+            )
     ordinal, warnings = _ordinal_items(graph, frame, options)
     uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
     as_they_appear = conventions.follows_lavaan or from_moments

@@ -25,6 +25,11 @@ def check_lavaans_options(model: Model, options: Options) -> list[str]:
         and not graph.conventions.effect_coding,
     }
     warnings = [message for message, is_idle in idle.items() if is_idle]
+    if graph.uses_time and not graph.carriers and any(variable.is_covariate for variable in graph.observed):
+        warnings.append(
+            "time is conditioned on even with fixed_x=False, so the model takes the other covariates to be unrelated "
+            "to it. If it is a covariate like those, give the column another name."
+        )
     if not graph.has_mean_structure:
         warnings += [
             f"{name} has no effect without a mean structure. Pass meanstructure=True."

@@ -204,4 +204,4 @@ def _carrier_hint(graph: Graph, a: Variable, b: Variable) -> str:
         name for name in ("u" * length for length in count(1)) if name not in {*graph.variables, *graph.covariates}
     )
     apart = "".join(f" + 0*{latent.text}" for latent in graph.latents)
-    return f"{name} =~ 1*{a.text} + 1*{b.text}; {name} ~~ NA*{name}{apart}"
+    return f"{name} =~ 1*{a.text} + 1*{b.text}; {name} ~ 0*1; {name} ~~ NA*{name}{apart}"

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from ..errors import listing
 from .default_covariances import Pair, default_pairs, lavaan_pairs
 from .graph import Covariate, Graph, Time, Variable
 from .table import Table
@@ -52,12 +51,19 @@ def _growth_without_means(table: Table) -> Iterator[str]:
             factors = [
                 latent for latent in table.graph.latents if latent.loadings and set(fixed_loadings(latent)) <= set(ones)
             ]
-            if any(variable.intercept.written for variable in (*factors, *ones)) or any(v.thresholds for v in ones):
+            # A free intercept of an item, or thresholds, say that the means are modelled in another way.
+            if any(
+                v.thresholds or (v.intercept.written and table.entries_of[v.intercept][0].value is None) for v in ones
+            ):
                 return
-            statements = f"{' + '.join(v.text for v in factors)} ~ 1; {' + '.join(v.text for v in ones)} ~ 0*1"
-            yield (
-                f"This looks like a growth model, but fit() leaves the means of {listing(v.text for v in factors)} at "
-                "0 and frees the items' intercepts. To estimate the average curve, use semlgp.growth(), or add: "
-                + statements
-            )
+            unsaid = {
+                said: [v.text for v in variables if not v.intercept.written]
+                for said, variables in (("1", factors), ("0*1", ones))
+            }
+            if statements := [f"{' + '.join(names)} ~ {said}" for said, names in unsaid.items() if names]:
+                yield (
+                    "This looks like a growth model, but unless told, fit() leaves latent means at 0 and frees the "
+                    "items' intercepts. To estimate the average curve, use semlgp.growth(), or add: "
+                    + "; ".join(statements)
+                )
             return

@@ -110,8 +110,9 @@ class Table:
         return self.entry_values(free)[..., self.entry_of]
 
     def labelled(self, entries: np.ndarray) -> dict[str, Any]:
-        """The value of each label and each := parameter."""
-        labels = {entry.label: entries[..., index] for index, entry in enumerate(self.entries) if entry.label}
+        """The value of each label and each := parameter. If its entries differ, a label has the first's."""
+        first = {entry.label: index for index, entry in reversed(list(enumerate(self.entries))) if entry.label}
+        labels = {entry.label: entries[..., first[entry.label]] for entry in self.entries if entry.label}
         return with_definitions(self.graph, labels)
 
     @property

@@ -170,14 +170,11 @@ class Fitted:
         """For tests, whose tables do not repeat the fit's own warnings."""
         return ["The fit did not converge, so this test is not to be trusted."] * (not self.results.converged)
 
-    def measures(self) -> dict[str, Any]:
+    def measures(self, count_means: bool = False) -> dict[str, Any]:
+        """`count_means` counts the intercepts even of a model without a mean structure."""
         persons, occasions = int(self.descriptives.persons.sum()), int(self.descriptives.occasions.sum())
-        loglik, count = self.results.loglik, len(self.results.free)
-        count -= (
-            sum(entry.name in self.model.unreported for entry in self.model.table.free)
-            if not self.model.reports_means
-            else 0
-        )
+        loglik, uncounted = self.results.loglik, set() if count_means else set(self.model.unreported)
+        count = sum(entry.name not in uncounted for entry in self.model.table.free)
         return {
             "logl": loglik,
             "npar": count,

@@ -12,7 +12,7 @@ from .wide import Wide
 
 def saturated_trace(wide: Wide, predictors: np.ndarray, means: np.ndarray, covariance: np.ndarray) -> float:
     moves = saturated_moves(wide, predictors, means, covariance)
-    information, scores = moves.information(observed=True), _by_cluster(wide, moves.scores())
+    information, scores = moves.information(observed=True), by_cluster(wide, moves.scores())
     scales = information.diagonal() ** -0.5
     return float(
         np.sum(np.linalg.solve(information * np.outer(scales, scales), (scores * scales).T) * (scores * scales).T)
@@ -30,8 +30,8 @@ def independence_trace(wide: Wide) -> float:
     """Each cell has a mean and a variance of its own."""
     z = (wide.values - np.nanmean(wide.values, axis=0)) / np.nanstd(wide.values, axis=0)
     scores = np.nan_to_num(np.hstack([z, (z**2 - 1) / np.sqrt(2)]))
-    return float((_by_cluster(wide, scores) ** 2).sum(axis=0) @ np.tile(1 / np.isfinite(z).sum(axis=0), 2))
+    return float((by_cluster(wide, scores) ** 2).sum(axis=0) @ np.tile(1 / np.isfinite(z).sum(axis=0), 2))
 
 
-def _by_cluster(wide: Wide, scores: np.ndarray) -> np.ndarray:
+def by_cluster(wide: Wide, scores: np.ndarray) -> np.ndarray:
     return np.add.reduceat(scores, np.flatnonzero(np.diff(wide.cluster, prepend=-1)))

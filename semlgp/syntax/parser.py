@@ -34,7 +34,8 @@ _UNSUPPORTED = {
     "<~": "lavaan's formative operator <~ is not supported. Regress a latent variable on its causes, "
     "and fix one weight and its own variance: f =~ 0; f ~ 1*x1 + x2; f ~~ 0*f.",
     "~*~": "lavaan's scaling factors (~*~) are not supported: ordinal items use the theta parameterization. "
-    'Leave it out, since group_equal="thresholds" frees the residual variances. To free one by hand, write '
+    'Leave it out, since group_equal="thresholds" frees the residual variances. To free one by hand, hold '
+    "that item's thresholds equal and write "
     "y ~~ c(1, NA)*y.",
     "<-": "R's assignment <- is not part of the model. Give only the text between the quotes.",
     "?": "A ? follows a starting value, as in 0.5?x. If it is part of a name, put the name in `backticks`.",

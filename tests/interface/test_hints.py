@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from support import FIXTURES
+from support import FIXTURES, bound
 
 import semlgp
 
@@ -31,6 +31,12 @@ def test_a_residual_covariance_of_ordinal_items(function):
     fit = function(f"{ONE}; {hint}", CUT, **ORDINAL)
     assert fit.converged
     assert fit.parameter_estimates()["est"]["u~~u"] > 0
+    options = ORDINAL | {"group": "site", "group_equal": ["thresholds", "loadings", "intercepts"]}
+    counts = [
+        len(bound(model, CUT, function=function.__name__, **options).model.table.free)
+        for model in (ONE, f"{ONE}; {hint}")
+    ]
+    assert counts[1] == counts[0] + 2
 
 
 @pytest.mark.parametrize("function", [semlgp.fit, semlgp.sem])

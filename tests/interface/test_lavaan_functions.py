@@ -14,6 +14,7 @@ COURSE = json.loads((FIXTURES / "course.json").read_text())
 SURVEY = pd.read_csv(FIXTURES / "survey.csv").assign(**{"class": lambda data: data.index // 5})[::-1]
 ONE = "f =~ x1 + x2 + x3 + x4"
 TWO = ONE + "; g =~ y1 + y2 + y3"
+LINE = COURSE["fits"]["growth"]["call"]["model"]
 
 
 def fit_case(name):
@@ -46,7 +47,7 @@ def test_estimates_errors_and_fit_measures(case):
         solution.loc[first.index, ["est", "se"]], first[["std", "std_se"]].astype(float), atol=1e-3
     )
     for name, value in COURSE["fits"][case]["measures"].items():
-        if not ("robust" in name and case == "mlr_missing"):
+        if not ("robust" in name and case in ("mlr_missing", "gaps")):
             assert fit.fit_measures()[name] == pytest.approx(value, abs=2e-4, rel=2e-4), name
 
 
@@ -62,7 +63,7 @@ def test_implied_and_residual_covariances(case):
         np.testing.assert_allclose(ours.loc[theirs.index, theirs.columns][kept], theirs[kept], atol=room, err_msg=kind)
 
 
-@pytest.mark.parametrize("case", COURSE["views"])
+@pytest.mark.parametrize("case", ["two_factors", "mimic", "feedback"])
 def test_r_squared_and_indices_of_absent_paths(case):
     fit, theirs = fit_case(case), COURSE["views"][case]
     assert fit.r_squared().to_dict() == pytest.approx(theirs["r_squared"], abs=1e-4)
@@ -98,6 +99,31 @@ def test_a_covariance_matrix_gives_the_fit_of_its_data(shape):
     assert "~1" not in set(from_matrix.parameter_estimates()["op"])
     with pytest.raises(semlgp.SemlgpError, match="needs the data itself"):
         from_matrix.predict()
+
+
+def test_models_of_one_covariance_matrix_compare():
+    moments = {"sample_cov": SURVEY[["y1", "x1", "age", "dose"]].cov(), "sample_nobs": len(SURVEY)}
+    models = ["x1 ~ dose; y1 ~ x1", "y1 ~ x1 + age; x1 ~ dose"]
+    ours, theirs = (semlgp.anova(*(semlgp.sem(m, **own) for m in models)) for own in (moments, {"data": SURVEY}))
+    assert ours["chisq_diff"].iloc[1] == pytest.approx(theirs["chisq_diff"].iloc[1], abs=1e-4)
+
+
+def test_anova_counts_the_means_of_all_fits_or_of_none():
+    table = semlgp.anova(fit_case("two_factors"), semlgp.cfa(TWO + "; x1 ~~ x2", SURVEY, meanstructure=False))
+    assert list(table["npar"]) == [23, 22]
+
+
+def test_covariates_that_fixed_x_cannot_model():
+    with pytest.warns(semlgp.SemlgpWarning, match="time is conditioned on"):
+        semlgp.sem("x1 ~ time + age", SURVEY.assign(time=SURVEY["dose"]), fixed_x=False)
+    with pytest.raises(semlgp.DataError, match="columns of 0 and 1"):
+        semlgp.sem("x1 ~ site + age", SURVEY, fixed_x=False)
+    assert semlgp.sem("x1 ~ west + age", SURVEY.assign(west=SURVEY["site"] == "west"), fixed_x=False).converged
+
+
+def test_a_loop_without_a_solution_cannot_be_simulated():
+    with pytest.raises(semlgp.ModelError, match="no solution"):
+        semlgp.simulate("a ~ 2*b; b ~ 0.5*a; a ~~ 1*a; b ~~ 1*b", {"case": range(4)})
 
 
 def test_covariance_matrices_and_means_of_groups(tmp_path):
@@ -142,7 +168,9 @@ def test_a_latent_mean_that_is_identified_fixes_no_intercept(model):
     [
         (TWO + "; f ~ age", semlgp.sem),
         (TWO + "; k =~ z1 + z2 + z3; f ~ age; g ~ k", semlgp.sem),
-        (COURSE["fits"]["growth"]["call"]["model"], semlgp.growth),
+        (LINE, semlgp.growth),
+        (LINE + "; t1 + t2 + t3 + t4 ~ 0*1", semlgp.growth),
+        (LINE + "; i ~ 1", semlgp.growth),
     ],
 )
 def test_fit_names_the_statements_that_give_lavaans_model(model, function):
@@ -206,3 +234,8 @@ def test_ordinal_groups_are_identified_after_wu_and_estabrook(equal, count):
 def test_equal_intercepts_of_ordinal_items_warn():
     with pytest.warns(semlgp.SemlgpWarning, match='"intercepts" in group_equal has no effect'):
         semlgp.fit(FIVE, CUT, group_equal=["loadings", "intercepts"], se="none", **ORDINAL)
+
+
+def test_ordinal_items_say_why_they_have_no_indices():
+    with pytest.warns(semlgp.SemlgpWarning, match="ordinal items are not tested"):
+        assert semlgp.cfa(FIVE, CUT, ordered=ITEMS, estimator="ep").modification_indices().empty

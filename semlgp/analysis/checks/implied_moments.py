@@ -11,7 +11,9 @@ from ...errors import ModelError, check_choice
 from ...results.fit_indices import joint_moments
 from ...results.fitted import Fitted
 from ...results.normal_information import model_moves, saturated_moves
+from ...results.options import SE_BY_PERSONS
 from ...results.saturated_model import unrestricted
+from ...results.scaled_chisquare import by_cluster
 from ...results.wide import Wide, why_not_wide, widen
 
 
@@ -89,17 +91,25 @@ def _labelled(fitted: Fitted, groups: list[Wide], arrays: list[np.ndarray]) -> p
 def _standard_errors(
     fitted: Fitted, groups: list[Wide], saturated: list[tuple[np.ndarray, np.ndarray]]
 ) -> Iterator[np.ndarray]:
-    """Of each residual, for normal data: the saturated estimates' covariance, less what the fit follows them in."""
+    """Of each residual: the saturated estimates' covariance, less what the fit follows them in."""
     table, weights, spreads, slopes, joints = fitted.model.table, [], [], [], []
     kept = [entry.name not in fitted.results.without_se for entry in table.free]
+    # With gaps, the expected information leaves some residuals almost no variance, and lavaan too takes the observed.
+    is_robust = fitted.results.se in SE_BY_PERSONS
+    is_observed = is_robust or any(np.isnan(wide.values).any() for wide in groups)
     for wide, theta, directions, moments in zip(groups, fitted.theta, table.directions[kept].swapaxes(0, 1), saturated):
-        weights.append(saturated_moves(wide, wide.predictors, *wide.implied(theta)).information())
+        weights.append(saturated_moves(wide, wide.predictors, *wide.implied(theta)).information(is_observed))
         joints.append(_joint_slopes(wide, *wide.implied(theta)))
         # lavaan moves the joint moments, so a covariate's weights also move the covariances that the model sees.
         gaps = (_joint_slopes(wide, *moments) - joints[-1])[:, *np.tril_indices(wide.values.shape[1])]
         seen = np.eye(len(gaps))
         seen[-gaps.shape[1] :] += gaps.T
-        spreads.append(seen @ _inverse(saturated_moves(wide, wide.predictors, *moments).information()) @ seen.T)
+        own = saturated_moves(wide, wide.predictors, *moments)
+        spread = _inverse(own.information(is_observed))
+        if is_robust:
+            influence = by_cluster(wide, own.scores()) @ spread
+            spread = influence.T @ influence
+        spreads.append(seen @ spread @ seen.T)
         moves = model_moves(wide, theta, directions)
         coefficients = (np.linalg.pinv(wide.predictors) @ moves.by_mean).reshape(len(directions), -1)
         slopes.append(np.hstack([coefficients, moves.by_covariance[:, *np.tril_indices(wide.values.shape[1])]]).T)
@@ -107,10 +117,10 @@ def _standard_errors(
     leftover = np.eye(len(weight)) - slope @ _inverse(slope.T @ weight @ slope) @ slope.T @ weight
     whole, start = block_diag(*spreads), 0
     for to_joint in joints:
-        own, start = slice(start, start + len(to_joint)), start + len(to_joint)
+        part, start = slice(start, start + len(to_joint)), start + len(to_joint)
         flat = to_joint.reshape(len(to_joint), -1).T
         before, after = (
-            (side @ whole * side).sum(axis=1) for side in (flat @ np.eye(len(whole))[own], flat @ leftover[own])
+            (side @ whole * side).sum(axis=1) for side in (flat @ np.eye(len(whole))[part], flat @ leftover[part])
         )
         # What the model fits exactly has no residual.
         yield np.sqrt(np.where(after > 1e-9 * before, after, 0.0)).reshape(to_joint.shape[1:])

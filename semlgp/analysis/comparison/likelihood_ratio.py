@@ -43,7 +43,7 @@ def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFr
         warnings.append("With so few persons and so many missing responses, cfi and rmsea mislead: do not report them.")
     rows, shown = {}, _MEASURES + ("cfi.corrected", "rmsea.corrected") * bool((sizes > TOLERABLE_SIZE).any())
     for name, fit in fits.items():
-        measures = fit.measures()
+        measures = fit.measures(count_means=any(other.model.reports_means for other in fits.values()))
         rows[name] = {key: measures[key] for key in shown if key in measures} | dict.fromkeys(_TEST, np.nan)
         if name in against:
             test, doubts = _test(name, fit, against[name], fits[against[name]])

@@ -118,6 +118,8 @@ def _written_theta(model: Model) -> np.ndarray:
         )
     free = np.array([entry.start or 0.0 for entry in table.free])
     theta = table.theta(free)
+    if np.isnan(layout.paths.total_effects(theta)).any():
+        raise ModelError("The values of a feedback loop multiply to 1, so it has no solution. Change one of them.")
     for variable in model.graph.observed:
         if np.any(np.diff(theta[:, layout.places(list(variable.thresholds.values()))]) <= 0):
             raise ModelError(f"The thresholds of {variable.text} must rise from t1 upwards. Correct their values.")
