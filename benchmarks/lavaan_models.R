@@ -7,6 +7,7 @@ fit_one <- function(case) {
   if (is.null(tables[[case$data]])) tables[[case$data]] <- read.csv(case$data)
   options <- lapply(case$options, unlist)
   names(options) <- gsub("_", ".", names(options))
+  if (!is.null(options$effect.coding)) options$meanstructure <- TRUE  # as it does in semlgp
   warned <- FALSE
   withCallingHandlers(
     {

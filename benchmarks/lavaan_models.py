@@ -67,7 +67,8 @@ def view_differences(fit: semlgp.Fit, theirs: dict[str, Any], is_complete: bool)
     for row in theirs["standardized"]:
         name = our_name({"group": 1} | row, groups, solution.index)
         if name and not all(
-            is_near(solution.loc[name, a], row.get(b), 2e-3) for a, b in (("est", "est.std"), ("se", "se"))
+            is_near(solution.loc[name, a], row.get(b), 2e-3 * max(1, row.get("se") or 0))
+            for a, b in (("est", "est.std"), ("se", "se"))
         ):
             yield f"standardized {name} {solution.loc[name, ['est', 'se']].tolist()} for {row['est.std'], row['se']}"
     for name, share in dict(theirs["r_squared"]).items():

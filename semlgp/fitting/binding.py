@@ -1,5 +1,6 @@
 """Model text, data and options to a bound model and its panel, with every check that needs both."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..data.moments_input import has_groups
 from ..data.panel import Coding, Panel
 from ..errors import DataError, ModelError, listing
 from ..model.builder import build_graph, collision
-from ..model.graph import Graph
+from ..model.graph import Graph, Role
 from ..model.groups import Grouping
 from ..model.lavaan_differences import differences_from_lavaan
 from ..results.fitted import Model
@@ -184,6 +185,20 @@ def _check_categories(model: Model, panel: Panel) -> None:
                     )
 
 
+def _second_solutions(model: Model) -> Iterator[str]:
+    """A fixed residual variance is quadratic in a path that also has a covariance, and so has two roots."""
+    entries = model.table.entries_of
+    free = [parameter for parameter, own in entries.items() if any(entry.value is None for entry in own)]
+    covarying = [{end.variable for end in parameter.between} for parameter in free if parameter.between]
+    for path in (parameter for parameter in free if parameter.role is Role.REGRESSION):
+        white = path.variable.white
+        if white and white.written and entries[white][0].value and {path.source, path.variable} in covarying:
+            yield (
+                f"{path.name} has a covariance beside it, and {white.name} is fixed. Such a model can have a second "
+                f"solution that fits about as well. Free {white.name}, or try other values of {path.name} in start()."
+            )
+
+
 def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
     warnings, clock = [], model.coding.clock
     for parameter in model.graph.parameters:
@@ -194,6 +209,7 @@ def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
                     f"In {label}*{parameter.rhs}, {label} is only a label for the coefficient: * is never an "
                     f"interaction. For one, write {label}:{parameter.rhs}."
                 )
+    warnings += _second_solutions(model)
     periods = {basis.period for basis in model.graph.bases} - {np.inf}
     entries = [
         entry for entry in model.table.entries if entry.parameter.about and entry.parameter.about.role == "period"

@@ -1,19 +1,74 @@
-"""Warnings for a string that lavaan can read too, but that means another model in fit()."""
+"""Warnings for a string that lavaan can read too, but that means another model here."""
 
 from collections.abc import Iterator
 from itertools import permutations
 
+from ..errors import listing
+from ..syntax.tree import Block
 from .default_covariances import Pair, default_pairs, lavaan_pairs
 from .graph import Covariate, Graph, Time, Variable
+from .groups import find_parameter, kinds_of
 from .table import Table
 
 
 def differences_from_lavaan(table: Table) -> list[str]:
     graph = table.graph
     has_own_terms = graph.carriers or graph.bar or any(not isinstance(f, Covariate | Time) for f in graph.factors)
-    if graph.conventions.follows_lavaan or has_own_terms:
+    if has_own_terms:
         return []
-    return [*_other_covariances(graph), *_growth_without_means(table)]
+    in_all = [*_other_group_defaults(table), *_other_blocks(table), *_covariates_with_means(graph)]
+    if graph.conventions.follows_lavaan:
+        return in_all
+    return [*in_all, *_other_covariances(graph), *_growth_without_means(table)]
+
+
+def _other_group_defaults(table: Table) -> Iterator[str]:
+    equal, partial = set(table.grouping.equal), [find_parameter(table.graph, name) for name in table.grouping.partial]
+    for parameter, (first, *later) in table.entries_of.items():
+        is_freed = first.value is not None and any(entry.value is None for entry in later)
+        if is_freed and kinds_of(parameter) & equal and parameter not in partial and parameter.modifiers:
+            yield (
+                f"c() frees {parameter.name} after the first group, and group_equal does not undo that. lavaan would "
+                f"hold it at {first.value:g} in all. For lavaan's model, write that value alone; for this one, list "
+                "the parameter in group_partial."
+            )
+    if "intercepts" in equal and not {"means", "all"} & equal:
+        for latent in table.graph.latents:
+            is_higher = latent.loadings and all(loading.variable.latent for loading in latent.loadings)
+            if is_higher and not latent.intercept.written and table.entries_of[latent.intercept][-1].value == 0:
+                yield (
+                    f"The mean of {latent.text} is 0 in all groups, because its indicators' means are free. lavaan "
+                    f"frees it too, which is not identified and lowers its df. Write {latent.text} ~ 0*1 to say so."
+                )
+
+
+def _other_blocks(table: Table) -> Iterator[str]:
+    names = [str(statement.left) for statement in table.graph.statements if isinstance(statement, Block)]
+    groups = list(table.grouping.levels)
+    if names != groups and sorted(names) == sorted(groups):
+        yield (
+            f"The group: blocks are matched by name. lavaan would match them in the order {listing(groups)}. Put them "
+            "in that order, or set it with group_label."
+        )
+    freed = [
+        latent.text
+        for latent in table.graph.latents
+        if not latent.intercept.written and table.entries_of[latent.intercept][-1].value is None
+    ]
+    if names and freed and "intercepts" in table.grouping.equal and not table.graph.conventions.int_lv_free:
+        yield (
+            f"Equal intercepts free the mean of {listing(freed)} in the later groups. With group: blocks, lavaan "
+            'leaves it at 0. For lavaan\'s model, add "means" to group_equal.'
+        )
+
+
+def _covariates_with_means(graph: Graph) -> Iterator[str]:
+    covariates = [variable.text for variable in graph.observed if variable.is_covariate]
+    if covariates and graph.has_mean_structure and not graph.conventions.int_ov_free:
+        yield (
+            f"The means of {listing(covariates)} are free. With fixed_x=False and these defaults, lavaan holds them at "
+            f"0. To say which you mean, write {' + '.join(covariates)} ~ 1 or ~ 0*1, and their covariances."
+        )
 
 
 def _other_covariances(graph: Graph) -> Iterator[str]:

@@ -239,3 +239,37 @@ def test_equal_intercepts_of_ordinal_items_warn():
 def test_ordinal_items_say_why_they_have_no_indices():
     with pytest.warns(semlgp.SemlgpWarning, match="ordinal items are not tested"):
         assert semlgp.cfa(FIVE, CUT, ordered=ITEMS, estimator="ep").modification_indices().empty
+
+
+SCALAR = {"group": "site", "group_equal": ["loadings", "intercepts"]}
+BLOCKS = f"group: west; {ONE}; group: east; {ONE}"
+HIGHER = TWO + "; k =~ z1 + z2 + z3; top =~ f + g + k"
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message", "addition", "cure"),
+    [
+        ("f =~ x1 + c(0.8, NA)*x2 + x3 + x4", SCALAR, "hold it at 0.8", "", {"group_partial": ["f=~x2"]}),
+        (HIGHER, SCALAR, "frees it too", "; top ~ 0*1", {}),
+        (BLOCKS, {"group": "site", "group_label": ["east", "west"]}, "by name", "", {"group_label": ["west", "east"]}),
+        (BLOCKS, SCALAR, "leaves it at 0", "", {"group_equal": ["loadings", "intercepts", "means"]}),
+        (
+            LINE + "; i ~ age",
+            {"fixed_x": False, "meanstructure": True, "int_ov_free": False},
+            "holds them at 0",
+            "; age ~ 1",
+            {"fixed_x": True},
+        ),
+    ],
+)
+def test_a_string_that_means_another_model_in_lavaan_warns_until_it_is_clear(model, options, message, addition, cure):
+    with pytest.warns(semlgp.SemlgpWarning, match=message):
+        semlgp.sem(model, SURVEY, **options)
+    assert semlgp.sem(model + addition, SURVEY, **options | cure).converged
+
+
+def test_a_model_with_two_solutions_warns():
+    with pytest.warns(semlgp.SemlgpWarning, match="second solution"):
+        fits = [semlgp.sem(f"y1 ~ start({start})*x1; x1 ~~ x1 + y1; y1 ~~ 3*y1", SURVEY) for start in (-1, 1.5)]
+    slopes = [fit.parameter_estimates()["est"]["y1~x1"] for fit in fits]
+    assert fits[0].loglik == pytest.approx(fits[1].loglik) and slopes[1] - slopes[0] > 1

@@ -120,7 +120,7 @@ def _escape_saddle(objective: Objective, point: Point, information: Information)
 def _settle_on_ridge(objective: Objective, point: Point, information: Information) -> tuple[Point, Information]:
     """On a curved ridge, a gradient too small to matter for the estimates still distorts the least curvature."""
     for _ in range(8):
-        if len(information.uninformed) or information.least > objective.likelihood.near_singular:
+        if len(information.uninformed) or information.least > 5 * objective.likelihood.near_singular:
             break
         trial = objective(point.x + information.inverse @ point.gradient)
         if not trial.value > point.value - TOLERANCE / 10:

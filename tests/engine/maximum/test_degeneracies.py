@@ -1,6 +1,7 @@
 """Boundaries, ridges and fits that do not converge."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import twin
 from support import estimates, quiet_fit
@@ -81,3 +82,15 @@ def test_non_convergence_is_reported(series, monkeypatch):
     with pytest.warns(SemlgpWarning) as caught:
         fit = semlgp.fit("y ~ gp(se)", series)
     assert "did not converge" in str(caught[0].message) and not fit.converged and "NO" in str(fit.summary())
+
+
+@pytest.mark.parametrize("start", [0.2, 0.7, 1.5])
+def test_errors_on_a_curved_ridge_are_those_of_the_exact_maximum(start):
+    """The model is saturated, so there the observed information equals the expected."""
+    loadings, model = np.array([1, 0.8, 0.12]), f"f =~ a + start({start})*b + c"
+    moments = {
+        "sample_cov": pd.DataFrame(np.outer(loadings, loadings) + np.eye(3), columns=list("abc")),
+        "sample_nobs": 600,
+    }
+    observed, expected = (semlgp.fit(model, information=kind, **moments) for kind in ("observed", "expected"))
+    np.testing.assert_allclose(estimates(observed, "se"), estimates(expected, "se"), rtol=2e-3)
