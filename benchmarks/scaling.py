@@ -64,6 +64,17 @@ def growth_rows() -> Iterator[list[str]]:
             yield [f"`{terms}`", f"{base[0]:.2f}", *(f"{own[k] / base[k]:.1f}" for own in larger for k in (0, 1))]
 
 
+def jackknife_rows() -> Iterator[list[str]]:
+    (known, model), bpd = factor("f", 5), semlgp.example_data("bpd")
+    for name, call in {
+        "Study I": partial(semlgp.fit, FIT_I, simulated(STUDY_I, 100)),
+        "five items, 100 x 1,000": partial(semlgp.fit, model, simulated(known, 100, 1000)),
+        "two groups": partial(semlgp.fit, "negative_affect ~ gp(se) + poly(2) | group", bpd),
+    }.items():
+        default, standard = (timed(partial(call, se=se), 1.5)[0] for se in ("auto", "standard"))
+        yield [f'The default against `se="standard"`, {name}', f"{default / standard:.2f} times as long"]
+
+
 def other_rows() -> Iterator[list[str]]:
     seconds, _, peak = measure(*factor("f", 5), 1000, 1000)
     yield ["A million rows with five items, `exp`", f"{seconds:.1f} s, {peak:.0f} MB for the whole process"]
@@ -114,4 +125,4 @@ if __name__ == "__main__":
     print(machine())
     header = ["terms", "200 x 500 (s)", "10x persons: time", "memory", "10x occasions: time", "memory"]
     print_table(header, list(growth_rows()))
-    print_table(["work", "result"], list(other_rows()))
+    print_table(["work", "result"], [*other_rows(), *jackknife_rows()])

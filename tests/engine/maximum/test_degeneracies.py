@@ -87,7 +87,7 @@ def test_non_convergence_is_reported(series, monkeypatch):
 @pytest.mark.parametrize("start", [0.2, 0.7, 1.5])
 def test_errors_on_a_curved_ridge_are_those_of_the_exact_maximum(start):
     """The model is saturated, so there the observed information equals the expected."""
-    loadings, model = np.array([1, 0.8, 0.12]), f"f =~ a + start({start})*b + c"
+    loadings, model = np.array([1, 0.8, 0.05]), f"f =~ a + start({start})*b + c"
     moments = {
         "sample_cov": pd.DataFrame(np.outer(loadings, loadings) + np.eye(3), columns=list("abc")),
         "sample_nobs": 600,
