@@ -20,18 +20,16 @@ import semlgp
 COVID, MINDFULNESS = "covid_ema.csv", "mindfulness_ema.csv"
 ITEMS = {
     (COVID, (12, 12)): "worry lonely tired",
-    (COVID, (20, 20)): "tense hopeless",
-    (COVID, (20, 59)): "nervous angry",
+    (COVID, (20, 20)): "tense",
+    (COVID, (20, 59)): "nervous",
     (COVID, (39, 40)): "irritable",
     (MINDFULNESS, (12, 12)): "happy sad",
     (MINDFULNESS, (20, 20)): "anxious",
     (MINDFULNESS, (20, 59)): "relaxed",
-    (MINDFULNESS, (62, 63)): "satisfied",
 }
 LATENTS = [
     (COVID, (39, 40), "tense + irritable + worry + nervous", False),
     (COVID, (39, 40), "tense + irritable + worry + nervous", True),
-    (MINDFULNESS, (62, 63), "happy + excited + relaxed + satisfied", False),
 ]
 HYPOTHESES = {"variance": ["variance"], "lengthscale": ["lengthscale"], "both": ["variance", "lengthscale"]}
 OPTIONS = {"time": "day", "group": "half", "n_jobs": 1}
