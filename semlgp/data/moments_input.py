@@ -70,13 +70,8 @@ def _one_group(sample_cov: Any, sample_mean: Any, sample_nobs: Any, names: list[
         raise DataError(f"sample_nobs is {count:,} and the limit is {_MOST_ROWS:,}. Check it, or pass that many.")
     # Rows made from the whole matrix are the same for every model, so anova() sees the same data.
     for columns in (sorted(whole.columns), sorted(names)):
-        fits = len(columns) == len(names) or len(columns) < count <= 25 * _MOST_ROWS / len(columns)
-        if fits and np.linalg.eigvalsh(part := whole.loc[columns, columns] / _scales(whole, columns))[0] > 1e-12:
-            noise = np.random.default_rng(0).standard_normal((count, len(columns)))
-            white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(count - 1)
-            rows = pd.DataFrame(
-                white @ np.linalg.cholesky(part).T * _scales(whole, columns).diagonal() ** 0.5, columns=columns
-            )
+        is_affordable = len(columns) == len(names) or len(columns) < count <= 25 * _MOST_ROWS / len(columns)
+        if is_affordable and (rows := _centred_rows(whole.loc[columns, columns], count)) is not None:
             return rows[names] + _means(sample_mean, whole.columns, names, where)
     raise DataError(
         f"sample_cov{where} is not positive definite, so no data has it. Check it for a typing error, or a variable "
@@ -84,10 +79,16 @@ def _one_group(sample_cov: Any, sample_mean: Any, sample_nobs: Any, names: list[
     )
 
 
-def _scales(whole: pd.DataFrame, columns: list[str]) -> np.ndarray:
-    """What turns the covariances into correlations."""
-    sd = np.sqrt(np.abs(whole.loc[columns, columns].to_numpy().diagonal()))
-    return np.outer(*[np.where(sd > 0, sd, 1.0)] * 2)
+def _centred_rows(matrix: pd.DataFrame, count: int) -> pd.DataFrame | None:
+    """Rows with exactly this covariance matrix. None if it is not positive definite."""
+    sd = np.sqrt(np.abs(matrix.to_numpy().diagonal()))
+    sd = np.where(sd > 0, sd, 1.0)
+    correlation = matrix / np.outer(sd, sd)
+    if not np.linalg.eigvalsh(correlation)[0] > 1e-12:
+        return None
+    noise = np.random.default_rng(0).standard_normal((count, len(sd)))
+    white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(count - 1)
+    return pd.DataFrame(white @ np.linalg.cholesky(correlation).T * sd, columns=matrix.columns)
 
 
 def _matrix(sample_cov: Any, where: str) -> pd.DataFrame:
