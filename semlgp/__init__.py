@@ -3,7 +3,8 @@
 Only the names below are public. The subpackages are internal and may change.
 """
 
-from .analysis.simulation.designs import design, example_data
+from .analysis.simulation.designs import design
+from .analysis.simulation.examples import example_data
 from .data.readers import read_data
 from .errors import DataError, ModelError, ModelSyntaxError, SemlgpError, SemlgpWarning
 from .interface.fit import Fit

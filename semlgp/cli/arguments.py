@@ -90,6 +90,7 @@ def _file_flags(parser: argparse.ArgumentParser) -> None:
 def _model_flags(parser: argparse.ArgumentParser) -> None:
     _column_flags(parser)
     add = parser.add_argument_group("the model and the data").add_argument
+    add("--person-data", metavar="FILE", help="a second table with a row for each person, joined by id")
     add("--ordered", type=_ordered, metavar="a,b", help="the ordinal items, or all")
     add(
         "--group-equal",
@@ -107,7 +108,7 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     add("--timezone", metavar="ZONE", help="the zone of the timestamps, such as Europe/Amsterdam")
     add = parser.add_argument_group("as in lavaan").add_argument
     add("--defaults", choices=list(FUNCTIONS), help="take the defaults of this function (default: fit)")
-    add("--cluster", metavar="C", help="as --id, with cluster-robust standard errors")
+    add("--cluster", metavar="C", help="as --id; without level: blocks, with cluster-robust standard errors")
     add("--orthogonal", action="store_true", default=None, help="no default covariances between latent variables")
     add("--fixed-x", action=argparse.BooleanOptionalAction, help="whether to condition on covariates (default: yes)")
     add("--meanstructure", action=argparse.BooleanOptionalAction, help="whether to report intercepts")
@@ -126,7 +127,11 @@ def _fit_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--estimator", type=str.lower, choices=["auto", *ESTIMATORS], help="default: ml, or stem if any item is ordinal"
     )
-    add("--se", choices=SE_CHOICES, help="default: auto, which is jackknife for gp() with 10 persons in each group")
+    add(
+        "--se",
+        choices=SE_CHOICES,
+        help="default: auto, which is jackknife for gp() or rv() with 10 persons in each group",
+    )
     add("--information", choices=["observed", "expected"], help="for --se standard (default: observed)")
     add("--bootstrap", type=int, metavar="N", help="resamples for --se bootstrap (default: 1000)")
     add("--burn-in", type=int, metavar="N", help="StEM iterations to drop (default: chosen from the chain)")

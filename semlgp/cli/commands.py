@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.simulation.designs import design, example_data
+from ..analysis.simulation.designs import design
+from ..analysis.simulation.examples import example_data
 from ..data.delimited import decode
 from ..data.readers import read_bytes, read_data, read_file
 from ..engine.maximum.maximum_likelihood import starting_spaces
@@ -88,7 +89,10 @@ def _fit(arguments: argparse.Namespace) -> int:
     if arguments.include_data and not arguments.save:
         raise ModelError("--include-data says what goes into the saved fit, so it needs --save FILE.")
     if arguments.save:
-        _check_target(arguments.save, [arguments.model, arguments.data or "", *(arguments.sample_cov or [])])
+        _check_target(
+            arguments.save,
+            [arguments.model, arguments.data or "", arguments.person_data or "", *(arguments.sample_cov or [])],
+        )
     if arguments.data is None and _given(arguments, ["encoding", "decimal", "sheet"]):
         raise ModelError("--encoding, --decimal and --sheet say how to read DATA, and none is given.")
     text = _model_text(arguments.model)

@@ -11,6 +11,7 @@ from .clock import UNITS, check_options, find_origins, read_time
 from .covariates import check_groups, is_categorical, read_covariate, read_levels, without_placeholders
 from .frames import Frame
 from .panel import Coding, Panel, offsets_of
+from .steadiness import steadiness
 from .timestamps import Stamps
 from .values import (
     cell_error,
@@ -35,6 +36,10 @@ class Learning:
     group_order_matters: bool = False
     groups_as_they_appear: bool = False
     listwise: bool = False  # drop the rows that lack any item
+    # The items that the call makes person-level, those that the data may show to be so, and those that must change.
+    person_items: Collection[str] = ()
+    open_items: Collection[str] = ()
+    split_items: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Assembled:
     coding: Coding
     source_rows: np.ndarray  # where each of the panel's rows was in the frame
     warnings: list[str]
+    nearly_person_level: dict[str, str]  # by item, where it changes
 
 
 def assemble(frame: Frame, coding: Coding, learning: Learning | None = None) -> Assembled:
@@ -63,11 +69,11 @@ def read_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 class _Assembly:
     def __init__(self, frame: Frame, coding: Coding, learning: Learning | None) -> None:
         self.frame, self.coding, self.learning = frame, coding, learning
-        self.warnings = list(frame.warnings)
+        self.warnings, self.nearly_person_level = list(frame.warnings), dict[str, str]()
         if not frame.length:
             raise DataError("The data has no rows.")
         if learning:
-            coding.categories, coding.levels, coding.person_level = {}, {}, []
+            coding.categories, coding.levels, coding.person_level, coding.person_items = {}, {}, [], []
         if coding.id is not None:
             self.person, self.ids = read_ids(frame.column(coding.id, " (given as id)"))
         elif coding.one_person:
@@ -79,19 +85,22 @@ class _Assembly:
         coding = self.coding
         values = np.empty((self.frame.length, len(coding.items)))
         for index, name in enumerate(coding.items):
-            values[:, index] = self._item(name)
-        answered = np.asarray(~np.isnan(values).all(axis=1) | (not coding.items))
-        wanted = (
-            answered
-            if self.learning
-            else answered | ((self.person >= 0) & ~np.isin(self.person, self.person[answered]))
-        )
+            values[:, index] = self._by_level(name, self._item(name))
+        is_steady = np.isin(coding.items, coding.person_items)
+        changing = values[:, ~is_steady] if is_steady.any() else values
+        answered = np.asarray(~np.isnan(changing).all(axis=1) | (not coding.items))
+        wanted = answered
+        if not self.learning or is_steady.any():
+            is_silent = (self.person >= 0) & ~np.isin(self.person, self.person[answered])
+            wanted = answered | (is_silent & (~np.isnan(values).all(axis=1) if self.learning else True))
         stamps = self._time(wanted)
         time = stamps.instants if isinstance(stamps, Stamps) else stamps
         covariates = {name: self._covariate(name, ~wanted) for name in coding.covariates}
         group = self._group()
         needed = {coding.time or "": time, coding.group or "": group, **covariates}
         needed |= dict(zip(coding.items, values.T)) if self.learning and self.learning.listwise else {}
+        if self.learning and is_steady.any():
+            wanted = answered | self._one_row_each(wanted & ~answered, needed)
         rows = self._usable_rows(wanted, needed)
         rows = self._sorted(rows, time, [*values.T, group, *covariates.values()])
         starts = np.flatnonzero(self._begins_person(rows))
@@ -104,12 +113,55 @@ class _Assembly:
         covariates = {name: column[rows] for name, column in covariates.items()}
         group = self._settle(values, covariates, group[rows[starts]], rows, starts)
         panel = Panel(self.ids[self.person[rows[starts]]], offsets, group, origins, time, values, covariates)
-        return Assembled(panel, coding, rows, self.warnings)
+        return Assembled(panel, coding, rows, self.warnings, self.nearly_person_level)
 
     def _begins_person(self, rows: np.ndarray) -> np.ndarray:
         return np.diff(self.person[rows], prepend=-1) != 0
 
+    def _one_row_each(self, rows: np.ndarray, needed: dict[str, np.ndarray]) -> np.ndarray:
+        """A person who has only person-level values keeps one row for them: a complete one, if there is any."""
+        places = np.flatnonzero(rows)
+        places = places[np.argsort(np.isnan([column[places] for column in needed.values()]).any(axis=0), kind="stable")]
+        return np.isin(np.arange(len(rows)), places[np.unique(self.person[places], return_index=True)[1]])
+
+    def _by_level(self, name: str, values: np.ndarray) -> np.ndarray:
+        """The item's values, spread over each person's rows if it is person-level."""
+        coding, learning = self.coding, self.learning
+        if learning and name in learning.person_items:
+            coding.person_items.append(name)
+        elif learning and name in learning.open_items:
+            found = steadiness(values, self.person, len(self.ids))
+            if found.is_person_level and name in learning.split_items:
+                raise DataError(
+                    f"{name} never changes within a person, so it has no part at level 1. Name it at level 2 only."
+                )
+            coding.person_items += [name] * found.is_person_level
+            if found.is_nearly_so and name not in learning.split_items:
+                self.nearly_person_level[name] = (
+                    f"{name} is the same on all rows of {counted(len(found.repeated), 'person')}, but changes within "
+                    f"{coding.id} {listing(self.ids[found.changed], 5)}"
+                )
+        if name not in coding.person_items:
+            return values
+        filled, clash = self._by_person(values)
+        if clash is not None:
+            raise self._changed(
+                self.frame.column(name), clash, f"{name} must have one value for each person. Correct the data."
+            )
+        return filled
+
+    def _changed(self, column: pd.Series, clash: tuple[int, int], cure: str) -> DataError:
+        first, row = clash
+        return cell_error(
+            column,
+            row,
+            f", but person {self.ids[self.person[row]]} has {column.iloc[first]} in row {first + 1}. {cure}",
+        )
+
     def _item(self, name: str) -> np.ndarray:
+        if name in self.coding.person_items and self.frame.match(name) is None:
+            # New persons need not have the outcome that they are scored for.
+            return np.full(self.frame.length, np.nan)
         purpose = ", and no =~ makes it a latent variable" if self.learning else " (an item; it may be empty)"
         column, coding = self.frame.column(name, purpose), self.coding
         if self.learning and (name in self.learning.ordinal or is_ordered(column)):
@@ -182,10 +234,9 @@ class _Assembly:
             places = recode(column, places, labels, coding.groups)
         filled, clash = self._by_person(places)
         if clash is not None:
-            raise cell_error(
+            raise self._changed(
                 column,
-                clash[1],
-                f", but person {self.ids[self.person[clash[1]]]} has {column.iloc[clash[0]]} in row {clash[0] + 1}. "
+                clash,
                 "A person belongs to one group. If ids restart in each group, make them unique; "
                 "if the column changes over time, use it as a covariate.",
             )

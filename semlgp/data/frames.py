@@ -31,6 +31,7 @@ class Frame:
         self.length = len(table)
         self.value_labels: Mapping[str, Mapping[Any, str]] = table.attrs.get("value_labels", {})
         self.measured: list[str] = table.attrs.get("measured", [])
+        self.from_person_data: set[str | None] = set()
         self._replaced: dict[str, pd.Series] = {}
         self._places: dict[str, list[int]] = {}
         for place, name in enumerate(table.columns):
@@ -49,10 +50,19 @@ class Frame:
             raise DataError(f"The name {name} could mean the columns {listing(alike)}. Write it exactly.")
         return alike[0] if alike else None
 
-    def with_column(self, column: pd.Series) -> "Frame":
-        """A view in which this stands in for the column of its name."""
+    def with_column(self, column: pd.Series, source: "Frame | None" = None) -> "Frame":
+        """A view in which this stands in for the column of its name, or is added from another frame."""
+        view, name = copy.copy(self), str(column.name)
+        view._replaced = self._replaced | {name: column}
+        if source is not None:
+            view.names = [*self.names, name]
+            view.value_labels = {**self.value_labels, name: source.value_labels.get(name, {})}
+            view.measured = self.measured + [name] * (name in source.measured)
+        return view
+
+    def with_warnings(self, warnings: list[str]) -> "Frame":
         view = copy.copy(self)
-        view._replaced = self._replaced | {str(column.name): column}
+        view.warnings = self.warnings + warnings
         return view
 
     def column(self, name: str, purpose: str = "") -> pd.Series:

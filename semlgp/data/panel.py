@@ -26,6 +26,7 @@ class Coding:
     categories: dict[str, list[str]] = field(default_factory=dict)  # of the ordinal items
     levels: dict[str, list[str]] = field(default_factory=dict)  # of the categorical covariates
     person_level: list[str] = field(default_factory=list)  # the covariates that never change within a person
+    person_items: list[str] = field(default_factory=list)  # the items that count once for each person
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Panel:
     group: np.ndarray
     origins: np.ndarray | None  # each person's time zero, if the data had timestamps
     time: np.ndarray
-    values: np.ndarray  # rows x items, NaN where missing
+    values: np.ndarray  # rows x items, NaN where missing. A person-level item is repeated on the rows
     covariates: dict[str, np.ndarray]
 
     @property
@@ -46,8 +47,7 @@ class Panel:
         return np.repeat(np.arange(len(self.ids)), np.diff(self.offsets))
 
     def rows_of(self, persons: np.ndarray) -> np.ndarray:
-        counts = np.diff(self.offsets)[persons]
-        return np.repeat(self.offsets[persons] - offsets_of(counts)[:-1], counts) + np.arange(counts.sum())
+        return rows_of(self.offsets, persons)
 
     def select(self, persons: np.ndarray) -> Panel:
         offsets, rows = offsets_of(np.diff(self.offsets)[persons]), self.rows_of(persons)
@@ -72,3 +72,8 @@ class Panel:
 
 def offsets_of(counts: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.intp)
+
+
+def rows_of(offsets: np.ndarray, persons: np.ndarray) -> np.ndarray:
+    counts = np.diff(offsets)[persons]
+    return np.repeat(offsets[persons] - offsets_of(counts)[:-1], counts) + np.arange(counts.sum())

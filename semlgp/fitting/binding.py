@@ -13,6 +13,7 @@ from ..data.covariates import is_categorical
 from ..data.frames import RESHAPE, Frame
 from ..data.moments_input import has_groups
 from ..data.panel import Coding, Panel
+from ..data.person_data import join_person_data
 from ..errors import DataError, ModelError, listing
 from ..model.builder import build_graph, collision
 from ..model.graph import Graph, Role
@@ -23,6 +24,11 @@ from ..results.options import Options
 from ..syntax.parser import parse_statements
 from .covariance_input import made_up_rows
 from .option_checks import check_lavaans_options
+from .person_columns import (
+    check_constant_persons,
+    check_nearly_person_level,
+    with_person_items,
+)
 
 
 @dataclass(frozen=True)
@@ -42,23 +48,29 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
         options = replace(options, group="group")
     data = made_up_rows(graph, options) if from_moments else data
     frame = data if isinstance(data, Frame) else Frame(data, options.id or "id")
+    frame = _with_person_data(graph, frame, options)
     coding = plan_coding(graph, frame, options)
     for variable in graph.observed:
         if variable.is_covariate and is_categorical(frame, variable.name, options.missing_values)[0]:
+            cause, cure = "fixed_x=False models the covariates", "Leave fixed_x out"
+            if variable.part:
+                cause, cure = "A column that both levels name is modelled", "Name it at one level only"
             raise DataError(
-                f"fixed_x=False models the covariates as numbers, and {variable.text} has categories. Leave fixed_x "
-                "out, or put columns of 0 and 1 in its place."
+                f"{cause} as numbers, and {variable.text} has categories. {cure}, or put columns of 0 and 1 in its "
+                "place."
             )
     ordinal, warnings = _ordinal_items(graph, frame, options)
     uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
     as_they_appear = conventions.follows_lavaan or from_moments
     learning = Learning(ordinal, options.group_label, uses_c, as_they_appear, options.missing == "listwise")
-    assembled = assemble(frame, coding, learning)
+    assembled = assemble(frame, coding, with_person_items(learning, graph, frame, coding, options))
     panel, coding = assembled.panel, assembled.coding
     _check_variation(graph, panel, coding)
     grouping = Grouping(tuple(coding.groups), options.group is not None, options.group_equal, options.group_partial)
     model = Model(statements, coding, grouping, options.std_lv, panel.time, conventions)
     _check_categories(model, panel)
+    warnings += check_nearly_person_level(model.graph, assembled.nearly_person_level)
+    warnings += check_constant_persons(model.graph, panel, coding)
     warnings += assembled.warnings + model.graph.warnings + model.table.warnings + _likely_slips(model, frame, panel)
     warnings += differences_from_lavaan(model.table) + check_lavaans_options(model, options)
     return BoundModel(model, panel, warnings)
@@ -86,16 +98,22 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
     for name in graph.generated_uses:
         if name.text in frame.names:
             raise collision(name)
+    for variable in graph.rvs:
+        if variable.name in frame.names:
+            raise ModelError(
+                f"{variable.text} is both a column of the data and the name in rv({variable.text}). Choose another "
+                "name in rv(), or drop the column."
+            )
     follows_lavaan = graph.conventions.follows_lavaan
-    person = frame.match("id") if options.id is None and not follows_lavaan else options.id or None
-    if graph.carriers and person is None and options.id is not False:
+    person = _id_column(graph, frame, options)
+    if graph.ties_rows and person is None and options.id is not False:
         cause = (
             f"{graph.conventions.function}() uses no column unless told"
             if follows_lavaan
             else "the data has no column id"
         )
         raise DataError(
-            f'gp() and random() need to know whose rows are whose, and {cause}. Pass id="...", or '
+            f'{_what_ties_rows(graph)} need to know whose rows are whose, and {cause}. Pass id="...", or '
             f"id=False if it is one person's series. The columns are: {listing(frame.names)}."
         )
     clock = Clock(options.time_unit, options.time_origin, options.dayfirst, options.timezone)
@@ -104,6 +122,22 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
     return Coding(
         items, sorted(graph.covariates), person, options.id is False, time, group, clock, options.missing_values
     )
+
+
+def _id_column(graph: Graph, frame: Frame, options: Options) -> str | None:
+    return frame.match("id") if options.id is None and not graph.conventions.follows_lavaan else options.id or None
+
+
+def _what_ties_rows(graph: Graph) -> str:
+    return "level: blocks" if graph.has_levels else "rv() terms" if graph.rvs else "gp() and random()"
+
+
+def _with_person_data(graph: Graph, frame: Frame, options: Options) -> Frame:
+    if options.person_data is None:
+        return frame
+    used = [variable.name for variable in graph.observed] + sorted(graph.covariates)
+    used += filter(None, [graph.bar.text if graph.bar else options.group])
+    return join_person_data(frame, options.person_data, _id_column(graph, frame, options), used)
 
 
 def _default_time(graph: Graph, frame: Frame, clock: Clock, has_persons: bool) -> str | None:
@@ -158,9 +192,12 @@ def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:
         if column.min() == column.max():
             value = coding.levels[name][0] if name in coding.levels else f"{column[0]:g}"
             raise DataError(f"The covariate {name} is constant: every usable row has the value {value}. Remove it.")
-    if graph.carriers and len(panel.ids) == len(panel.time):
+    if graph.person_variables and len(panel.ids) == 1:
+        raise DataError(f"{_what_ties_rows(graph)} are about how persons differ, and the data has only one. Check id.")
+    if graph.ties_rows and len(panel.ids) == len(panel.time) and len(coding.person_items) < len(coding.items):
+        terms = _what_ties_rows(graph).replace(" and ", " or ")
         raise DataError(
-            f"Each {coding.id} has only one row, so there is no series for gp() or random(). Check id. If the data is "
+            f"Each {coding.id} has only one row, so there is no series for {terms}. Check id. If the data is "
             "wide: " + RESHAPE.format(stub="y", sep="_")
         )
 

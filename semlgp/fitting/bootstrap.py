@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..engine.likelihood.exact import Likelihood
-from ..engine.likelihood.expectation_propagation import likelihood_for
+from ..engine.likelihood.base import BaseLikelihood
 from ..engine.likelihood.linear_algebra import positive_definite
 from ..engine.likelihood.random_streams import Purpose, generator
 from ..engine.likelihood.threads import single_threaded_blas
@@ -14,6 +14,7 @@ from ..engine.maximum.maximum_likelihood import Maximum
 from ..engine.optimiser.bfgs import bfgs
 from ..engine.optimiser.coordinates import CoordinateSpace
 from ..engine.optimiser.objective import Objective
+from ..engine.persons.likelihood import likelihood_for
 
 _BATCH = 20
 # A refit stops within 0.05 standard errors of its optimum, and then takes the last Newton step as well.
@@ -29,6 +30,7 @@ class _Refits:
     curvature: np.ndarray
     shift: np.ndarray  # from the EP estimate to the reported one
     seed: int
+    sites: Any  # EP's sites and the nodes, for which x is the maximum
 
     def __call__(self, numbers: range) -> np.ndarray:
         """The free parameters of each resample; NaN where the refit failed."""
@@ -36,12 +38,9 @@ class _Refits:
         likelihood = likelihood_for(space.layout, sample, space.table.group_count, threads=1)
         objective, draws = Objective(space, likelihood), np.full((len(numbers), len(self.x)), np.nan)
         with single_threaded_blas(), np.errstate(all="ignore"):
-            if not likelihood.is_exact:
-                objective(self.x, 1e-4)
-            sites = likelihood.sites()
             for index, number in enumerate(numbers):
                 likelihood.weigh(self._weights(number))
-                likelihood.restore(sites)
+                likelihood.restore(self.sites)
                 if self._lacks_a_category(likelihood):
                     continue
                 ascent = bfgs(objective, self.x, _TOLERANCE, self.curvature, most_steps=100)
@@ -56,7 +55,7 @@ class _Refits:
         chosen = np.concatenate([random.choice(own, len(own)) for own in members])
         return np.bincount(chosen, minlength=len(group)).astype(float)
 
-    def _lacks_a_category(self, likelihood: Likelihood) -> bool:
+    def _lacks_a_category(self, likelihood: BaseLikelihood) -> bool:
         """Then a threshold has no finite estimate."""
         layout, table, sample = self.space.layout, self.space.table, likelihood.sample
         for item in layout.threshold_items:
@@ -81,7 +80,8 @@ def resample(
     # A variance at zero is a stationary point, from which no refit could move.
     vanished = [k for k in space.roots if abs(x[k]) < 0.02]
     x[vanished] = 0.2
-    refits = _Refits(space, x, positive_definite(maximum.information.matrix, 0.1), reported - maximum.x, seed)
+    curvature, sites = positive_definite(maximum.information.matrix, 0.1), maximum.objective.whole.sites()
+    refits = _Refits(space, x, curvature, reported - maximum.x, seed, sites)
     batches = [range(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
     draws: list[np.ndarray] = []
     for batch in Parallel(n_jobs=n_jobs or -1, prefer="threads", return_as="generator")(map(delayed(refits), batches)):

@@ -26,7 +26,7 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
     se, doubts = choose_se(bound, options, estimator.is_robust)
     # Trial points may overflow. They are then simply rejected.
     with single_threaded_blas(), np.errstate(all="ignore"):
-        maximum = maximise(model.table, model.likelihood(bound.panel, threads))
+        maximum = maximise(model.table, model.likelihood(bound.panel, threads, options.seed))
         space, degeneracies, entries = maximum.objective.space, maximum.degeneracies, model.table.entries
         results = Results(
             estimator=estimator.name,
@@ -40,7 +40,7 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
             on_boundary=[entries[index].name for index in sorted(degeneracies.on_boundary)],
             warnings=bound.warnings + doubts + degeneracies.warnings,
             information=options.information,
-            is_clustered=options.cluster is not None and not model.graph.carriers,
+            is_clustered=options.cluster is not None and not model.graph.ties_rows,
             from_moments=options.sample_cov is not None,
         )
         x = estimator.refine(maximum, options, results)

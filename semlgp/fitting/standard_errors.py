@@ -28,19 +28,21 @@ ALIKE = "treat persons as alike"
 
 def choose_se(bound: BoundModel, options: Options, is_robust: bool) -> tuple[str, list[str]]:
     """What "auto" means for this model and data, and warnings about too few persons."""
-    asked = "robust" if options.se == "auto" and (is_robust or options.cluster is not None) else options.se
+    graph = bound.model.graph
+    by_cluster, has_dynamics = options.cluster is not None and not graph.has_levels, graph.processes or graph.rvs
+    asked = "robust" if options.se == "auto" and (is_robust or by_cluster) else options.se
     if options.information == "expected":
-        if asked not in ("auto", "standard") or (asked == "auto" and bound.model.graph.processes):
+        if asked not in ("auto", "standard") or (asked == "auto" and has_dynamics):
             raise ModelError(
                 'information="expected" is for the standard errors of se="standard". Pass that, or leave it out.'
             )
         asked = "standard"
-    if options.cluster is not None and asked not in SE_BY_PERSONS:
+    if by_cluster and asked not in SE_BY_PERSONS:
         raise ModelError(f'cluster asks for standard errors by cluster, and se="{asked}" has none. Leave se out.')
     sizes = np.bincount(bound.panel.group)
     fewest = counted(sizes.min(), "person") + " in a group" * (len(sizes) > 1)
     if asked == "auto":
-        if not bound.model.graph.processes or sizes.sum() == 1:
+        if not has_dynamics or sizes.sum() == 1:
             return "standard", []
         if sizes.min() >= ENOUGH_FOR_JACKKNIFE:
             return "jackknife", []

@@ -12,6 +12,7 @@ from ..analysis.checks.residuals import residuals
 from ..analysis.comparison import wald
 from ..analysis.comparison.modification_indices import modification_indices
 from ..analysis.curves import population, prediction
+from ..analysis.curves.person_effects import person_effects
 from ..analysis.simulation.responses import simulate_fit
 from ..errors import ModelError
 from ..report import saving
@@ -314,8 +315,35 @@ class Fit:
         """
         return residuals(self._fitted, by)
 
-    def reliability(self) -> pd.DataFrame:
+    def person_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Each person's own value of every random() coefficient and rv() parameter, in the parameter's units.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With `id name estimate sd lower upper`. The estimate is the mean given all the person's data.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("sad ~ rv(level)*1; sad ~~ rv(noise)*sad", semlgp.example_data("diary"))
+        >>> fit.person_effects()["name"].tolist()[:2]
+        ['sad~1', 'sad~~sad']
+        """
+        return person_effects(self._fitted, level)
+
+    def reliability(self, person_effects: bool | None = None) -> pd.DataFrame:
         """The reliability of the sum of one occasion's items, and of the estimated curves.
+
+        Parameters
+        ----------
+        person_effects : bool
+            Add a row for each name in `person_effects()`, with its reliability under `curve`. It is the default
+            for a model with rv() or `level:` blocks.
 
         Returns
         -------
@@ -328,7 +356,7 @@ class Fit:
         >>> fit.reliability()["occasion"].round(1).tolist()
         [0.8, 0.7]
         """
-        return reliability(self._fitted)
+        return reliability(self._fitted, person_effects)
 
     def modification_indices(self, absent: bool | None = None) -> pd.DataFrame:
         """Score tests for freeing each fixed parameter, and for splitting each shared one by group.
@@ -381,7 +409,7 @@ class Fit:
         Parameters
         ----------
         kind : str
-            "curves", "mean", "kernel", "items", "residuals", "trace" or "path".
+            "curves", "mean", "kernel", "persons", "items", "residuals", "trace" or "path".
         ids : list
             The persons of "curves".
 

@@ -75,6 +75,7 @@ def fit(
     n_jobs: int | None = None,
     progress: bool | None = None,
     cluster: str | None = None,
+    person_data: Any = None,
     orthogonal: bool = False,
     fixed_x: bool = True,
     meanstructure: bool | None = None,
@@ -116,7 +117,7 @@ def fit(
         "ml" for continuous items, or "mlr" for lavaan's robust tests; "stem" or the quicker, approximate "ep" if any
         is ordinal.
     se : str
-        "auto" is "jackknife" for a model with gp() and 10 persons in each group, or else "standard", which
+        "auto" is "jackknife" for a model with gp() or rv() and 10 persons in each group, or else "standard", which
         takes persons to be alike. There are also "robust", "bootstrap" and "none".
     bootstrap : int
         The resamples of persons for se="bootstrap".
@@ -130,7 +131,9 @@ def fit(
     seed, n_jobs, progress
         The random seed, the number of threads, and whether to show a progress bar.
     cluster : str
-        As `id`, and it asks for lavaan's cluster-robust standard errors.
+        As `id`. Without `level:` blocks it also asks for lavaan's cluster-robust standard errors.
+    person_data : data frame or path
+        A second table with a row for each person, such as a baseline questionnaire. It is joined by id.
     orthogonal, fixed_x, meanstructure, effect_coding
         As in lavaan: no default covariances between latent variables; whether covariates are conditioned on; whether
         to report intercepts; and "loadings" that average 1, "intercepts" that average 0, or True for both.

@@ -6,15 +6,18 @@ from graphlib import CycleError, TopologicalSorter
 
 from .. import limits
 from ..errors import ModelError, suggestion
-from ..syntax.tree import Barred, Block, Call, Name, Node, Number, Statement, called, joined_by, walk, word
+from ..syntax.tree import Barred, Block, Call, Level, Name, Node, Number, Statement, called, joined_by, walk, word
 from .columns import declare_bases, expand
 from .conventions import FUNCTIONS, Conventions
 from .covariances import Pairs, add_default_whites, names_a_variable, white_of
+from .deviations import attach_rvs, check_dimensions, is_rv, rv_names, spread_bars, typical_value
 from .expressions import labels_in, summands
 from .graph import INTERCEPT, Graph, Known, Parameter, Role, Variable
 from .group_blocks import merge_blocks
 from .items import ORDINAL
+from .levels import SUFFIX, Namesake, join_parts, read_levels
 from .modifiers import Modifier, factors, modify, read_modifier, split_term
+from .person_level import check_person_level, drop_lone_level, mark_person_level
 from .processes import add_person_term
 from .registry import PERSON_TERMS
 
@@ -37,7 +40,7 @@ def build_graph(
 
 
 def _one_left_side(statement: Statement) -> list[Statement]:
-    if statement.operator in (":=", "=="):
+    if statement.operator in (":=", "==") or isinstance(statement, Level):
         return [statement]
     return [replace(statement, left=left) for left in summands(statement.left)]
 
@@ -54,9 +57,15 @@ def _variable_name(node: Node) -> Name:
 
 class _Builder:
     def __init__(self, graph: Graph, late: list[Name], covariates: list[Name]) -> None:
-        self.graph, statements = graph, graph.statements
+        terms = [statement.right for statement in graph.statements if statement.operator not in (":=", "==")]
+        rvs = list(rv_names(terms))
+        self.graph, self.levels = graph, read_levels(graph.statements, {name.text for name in rvs})
+        statements, graph.has_levels = self.levels.statements, self.levels.statements is not graph.statements
         names = [node for statement in statements for node in walk(statement) if isinstance(node, Name)]
-        graph.backticked = {name.text for name in names if name.quoted}
+        graph.backticked = {name.text for name in names if name.quoted} - {n.text for n in rvs if not n.quoted}
+        # The rv() variables under a bar, and the statements `name ~ 1` of rv() variables.
+        self.barred_rvs: set[str] = set()
+        self.typical_values: list[tuple[Variable, tuple[Modifier, ...], Node, bool]] = []
         self.said = {
             operator: [statement for statement in statements if statement.operator == operator]
             for operator in ("=~", "~", "~~", "|", ":=", "==")
@@ -69,6 +78,12 @@ class _Builder:
                 self._variable(term)
         for name in late:
             self._variable(name)
+        for name in rvs:
+            variable = self._variable(name)
+            variable.latent = variable.is_rv = variable.per_person = True
+        for namesake in self.levels.split:
+            column, part = self._variable(namesake.plain), self._variable(namesake)
+            column.part, part.part_of = part, column
         for name in covariates:
             self._variable(name).is_covariate = True
         for statement in self.said["=~"]:
@@ -78,6 +93,8 @@ class _Builder:
             declare_bases(graph, self._variable(statement.left), statement.right)
         for statement in self.said["~"]:
             self._add_terms(statement)
+        attach_rvs(graph)
+        mark_person_level(graph)
 
     def named_only_by_covariances(self) -> list[Name]:
         return [
@@ -98,9 +115,20 @@ class _Builder:
         graph = self.graph
         if not graph.variables:
             raise ModelError("The model has no variables. Add a statement such as: y ~ gp(se)")
+        join_parts(graph, self.levels.split)
         self._add_covariances()
+        for variable, modifiers, term, barred in self.typical_values:
+            modify([typical_value(variable, term)], modifiers, term)
+            _mark([typical_value(variable, term)], barred)
+        attach_rvs(graph)
+        spread_bars(graph, self.barred_rvs)
+        for variable in graph.person_variables if graph.has_levels else ():
+            variable.suffix = SUFFIX
         self._add_expressions()
         self._check_structure()
+        check_person_level(graph)
+        drop_lone_level(graph)
+        check_dimensions(graph)
         graph.parameters.sort(key=lambda p: _SECTIONS.index(p.role) if p.role in _SECTIONS else len(_SECTIONS))
         return graph
 
@@ -111,7 +139,8 @@ class _Builder:
                 raise node.error(
                     f"A model can have {limits.VARIABLES} variables. Put repeated measures in long format."
                 )
-            variable = graph.variables[name] = Variable(name, graph.text_of(name))
+            text = str(node) if isinstance(node, Namesake) else graph.text_of(name)
+            variable = graph.variables[name] = Variable(name, text, per_person=name in self.levels.upper)
             variable.intercept = graph.add(variable, "~", "1", Role.INTERCEPT, column=INTERCEPT)
         return graph.variables[name]
 
@@ -126,6 +155,7 @@ class _Builder:
             modifiers, term = split_term(summand)
             if not isinstance(term, Barred) and len(joined_by(term, "+-*/")) == 1:
                 found.append((modifiers, term, bar is not None))
+                self.barred_rvs |= {name.text for name in rv_names([summand] * (bar is not None))}
                 continue
             inner = self._terms(term.terms, term.column) if isinstance(term, Barred) else self._terms(term, bar)
             if modifiers and len(inner) > 1:
@@ -187,15 +217,23 @@ class _Builder:
     def _add_terms(self, statement: Statement) -> None:
         variable, adds_parameters = self._variable(statement.left), False
         for modifiers, term, barred in self._terms(statement.right, statement.bar):
-            if isinstance(term, Number) and term.value == 0 and not modifiers:
+            is_zero = isinstance(term, Number) and term.value == 0 and not modifiers
+            if variable.is_rv and (is_zero or (isinstance(term, Number) and term.value == 1)):
+                self.typical_values.append((variable, (read_modifier(term),) if is_zero else modifiers, term, barred))
+                continue
+            if is_zero:
                 variable.intercept.modifiers.append(read_modifier(term))
                 continue
             parameters = self._term_parameters(variable, term)
             modify(parameters, modifiers, term)
             adds_parameters |= not all(parameter.written for parameter in parameters)
+            if parameters == [variable.intercept] and modifiers and all(map(is_rv, modifiers)):
+                # rv() alone does not write the intercept, which would free a latent variable's mean.
+                variable.intercept.barred |= barred
+                continue
             trends = [parameter.column.trend for parameter in parameters if parameter.column]
             _mark(parameters + [variable.rates[trend] for trend in trends if trend], barred)
-        variable.intercept.barred |= adds_parameters and statement.bar is not None
+        variable.intercept.barred |= adds_parameters and statement.bar is not None and not variable.is_rv
 
     def _term_parameters(self, variable: Variable, term: Node) -> list[Parameter]:
         graph = self.graph
@@ -230,6 +268,7 @@ class _Builder:
         add_default_whites(graph)
         for left, modifiers, term, barred in written:
             _mark(pairs.resolve(left, term, modifiers), barred)
+        attach_rvs(graph)
         pairs.add_defaults()
         for latent in graph.latents:
             if (

@@ -117,6 +117,8 @@ def _called(variable: Variable, call: Call) -> list[Factor]:
         return list(_basis_columns(variable, call))
     if function in PERSON_TERMS:
         raise call.error(f"{function}() cannot stand inside another term. Add it to the statement with +.")
+    if function == "rv":
+        raise call.error(f"rv() is a modifier, so a * and a term follow it: {call}*1 for the intercept, or {call}*x.")
     if function in KERNELS:
         raise call.error(f"{function} is a kernel. Write gp({function}).")
     raise call.error(

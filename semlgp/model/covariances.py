@@ -18,7 +18,7 @@ def white_of(graph: Graph, variable: Variable) -> Parameter:
 
 def add_default_whites(graph: Graph) -> None:
     for variable in graph.variables.values():
-        is_trajectory = variable.randoms and len(variable.loadings) == 1
+        is_trajectory = variable.has_own_coefficients and len(variable.loadings) == 1
         if not variable.latent or not (variable.processes or is_trajectory):
             white_of(graph, variable)
 
@@ -81,6 +81,12 @@ class Pairs:
                 f"An {kind} item has no residual covariance. Let a latent variable carry it, with -1 for one loading "
                 f"if it is negative: {_carrier_hint(self.graph, left, right)}"
             )
+        if left.per_person != right.per_person:
+            steady, changing = (left, right) if left.per_person else (right, left)
+            raise term.error(
+                f"{steady.text} has one value for each person, and {changing.text} changes. Let it covary with each "
+                f"person's own level: {changing.text} ~ rv(level)*1; level ~~ {steady.text}."
+            )
         raise term.error(
             f"{left.text} and {right.text} have no like terms to covary. Give both a white variance, a random() term, "
             f"{' or '.join(f'gp({name})' for name in pairing_kernels())}."
@@ -93,6 +99,8 @@ class Pairs:
         return self.made[key]
 
     def _make(self, a: Variable, b: Variable) -> list[Parameter]:
+        if a.per_person != b.per_person and (self.graph.known or (a if b.per_person else b).randoms):
+            return self._with_coefficients(*((a, b) if b.per_person else (b, a)))
         ends: list[tuple[str, Parameter, Parameter]] = []
         apart = []
         if kind := _without_residual_covariance(a, b):
@@ -116,6 +124,16 @@ class Pairs:
                 apart.append(f"{listing(alone)}: only {like} have a cross-covariance")
         self.graph.notes += [f"Between {a.text} and {b.text}, uncorrelated: {reason}." for reason in apart]
         return [self.graph.add(a, "~~", b.text + suffix, x.role, between=(x, y)) for suffix, x, y in ends]
+
+    def _with_coefficients(self, changing: Variable, steady: Variable) -> list[Parameter]:
+        """A person-level variable can covary only with the random() coefficients of one that changes."""
+        own = white_of(self.graph, steady)
+        return [
+            self.graph.add(changing, "~~", f"{steady.text}.cov({column.text})", Role.RANDOM, between=(variance, own))
+            for term in changing.randoms
+            for column, variance in term.variances.items()
+            if steady.kind.has_residual_covariance
+        ]
 
     def _by_name(self, left: Variable, term: Node) -> list[Parameter]:
         if isinstance(term, Call):
@@ -148,7 +166,9 @@ class Pairs:
         right, function = self._owner(call.function)
         if call.function.bare in ("var", "cov"):
             right = left
-        if right is None or len(call.arguments) != {"var": 1, "cov": 2}.get(function):
+        if right is None or (right is not left and function == "cov" and len(call.arguments) == 1):
+            return self._with_person_level(left, right, call) if right else []
+        if len(call.arguments) != {"var": 1, "cov": 2}.get(function):
             return []
         ends = [
             [p for p in owner.random_variances if self._among(p.column, expand(self.graph, owner, argument.value))]
@@ -162,6 +182,13 @@ class Pairs:
             return ends[0]  # two levels of one covariate, which only the data can tell apart
         wanted = [{x, y} for x, y in product(*ends)]
         return [parameter for parameter in self.graph.parameters if set(parameter.between or ()) in wanted]
+
+    def _with_person_level(self, left: Variable, right: Variable, call: Call) -> list[Parameter]:
+        """`y ~~ swing.cov(1)`. Until the data is known, the statement itself shows that a column is person-level."""
+        right.per_person |= self.graph.known is None
+        columns = expand(self.graph, left, call.arguments[0].value)
+        pairs = self._written(left, right, call) if right.per_person else []
+        return [pair for pair in pairs if pair.between and self._among(pair.between[0].column, columns)]
 
     def _among(self, column: Column | None, columns: list[Column]) -> bool:
         if column is None or self.graph.known is not None:

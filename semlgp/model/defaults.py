@@ -86,7 +86,11 @@ def _fix_residual(graph: Graph, variable: Variable, entries: Entries, grouping: 
 def _fix_locations(graph: Graph, entries: Entries) -> None:
     conventions, has_means = graph.conventions, graph.has_mean_structure
     coded = "intercepts" in conventions.effect_coding
-    for variable in graph.observed:
+    for variable in graph.variables.values():
+        # An rv() is a deviation. A column at both levels has its intercept at level 2, unless thresholds place it.
+        is_placed_elsewhere = variable.part_of.thresholds if variable.part_of else variable.is_rv or variable.part
+        if is_placed_elsewhere and not (variable.intercept.written or variable.needs_scale):
+            _fix(entries[variable.intercept], 0.0)
         is_unsaid = not (variable.intercept.written or variable.is_covariate or variable.needs_scale)
         if has_means and is_unsaid and not conventions.int_ov_free:
             _fix(entries[variable.intercept], 0.0)
@@ -105,6 +109,8 @@ def _anchors(variable: Variable, entries: Entries) -> list[Parameter]:
     outcomes = [edge.variable for edge in entries if edge.source is variable and not variable.loadings]
     anchors = [place for outcome in outcomes if not outcome.latent for place in outcome.locations]
     for indicator in (loading.variable for loading in variable.loadings):
+        if indicator.part:
+            continue
         has_own_shift = any(entry.value is None and entry.group is not None for entry in entries[indicator.intercept])
         if not (indicator.thresholds and has_own_shift):
             anchors += indicator.locations

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -101,10 +101,11 @@ class Parameter:
     written: bool = False  # rather than implied
     removed: bool = False  # by f ~~ 0*g, which a modifier of its own overrides
     marks: list[bool] | None = None  # in which groups a loading comes first, if group: blocks differ in that
+    rv: Variable | None = None  # each person's deviation from it
 
     @property
     def name(self) -> str:
-        return self.lhs + self.op + self.rhs
+        return self.lhs + self.op + self.rhs + self.variable.suffix
 
     @property
     def parts(self) -> tuple[str, str, str]:
@@ -118,6 +119,16 @@ class Parameter:
     @property
     def is_positive(self) -> bool:
         return self.is_variance or self.role is Role.KERNEL
+
+    @property
+    def is_of_mean(self) -> bool:
+        return self.role in (Role.INTERCEPT, Role.COEFFICIENT)
+
+    @property
+    def ends(self) -> list[Variable]:
+        """The variables that it belongs to, or lies between."""
+        others = [end.variable for end in self.between or ()] + [self.source] * (self.source is not None)
+        return [self.variable, *filter(None, others)]
 
     @property
     def scale_powers(self) -> list[tuple[Variable, int]]:
@@ -157,7 +168,14 @@ class Variable:
     text: str  # with backticks, if it was written with them
     latent: bool = False
     kind: ItemKind = CONTINUOUS  # also of a latent variable
-    is_covariate: bool = False  # and modelled only because fixed_x is off
+    is_covariate: bool = False  # and modelled only because fixed_x is off, or both levels name it
+    per_person: bool = False  # it has one value for each person
+    is_rv: bool = False
+    targets: list[Parameter] = field(default_factory=list)  # of an rv() variable: the parameters that it makes differ
+    # A column that both levels name has a person-level part, which adds to it but not to what it predicts.
+    part: Variable | None = None
+    part_of: Variable | None = None
+    suffix: str = ""  # of its parameters' names: .l2 at level 2
     intercept: Parameter = field(init=False)
     white: Parameter | None = None
     loadings: list[Parameter] = field(default_factory=list)  # to its indicators
@@ -177,21 +195,33 @@ class Variable:
     @property
     def needs_scale(self) -> bool:
         """Whether the model must set its unit and zero, because no data does."""
-        return self.latent or not self.kind.has_scale
+        return not self.is_rv if self.latent else not self.kind.has_scale
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it is an rv() variable that the likelihood has no closed form for."""
+        return not all(target.is_of_mean for target in self.targets)
 
     @property
     def locations(self) -> list[Parameter]:
-        """What places an item on its scale."""
-        return list(self.thresholds.values()) or [self.intercept]
+        """What places an indicator on its scale."""
+        thresholds = (self.part_of or self).thresholds
+        return self.targets or list(thresholds.values()) or [self.intercept]
 
     @property
     def random_variances(self) -> list[Parameter]:
         return [variance for term in self.randoms for variance in term.variances.values()]
 
     @property
+    def has_own_coefficients(self) -> bool:
+        """Whether random() or rv() gives each person their own intercept or coefficient."""
+        return bool(self.randoms) or any(parameter.rv for parameter in (self.intercept, *self.coefficients.values()))
+
+    @property
     def has_curve(self) -> bool:
         """Whether predict() reports it: a latent variable, or a column with terms of its own."""
-        return self.latent or bool(self.processes or self.randoms) or not self.is_indicator
+        has_terms = bool(self.processes) or self.has_own_coefficients
+        return not self.per_person and (self.latent or has_terms or not self.is_indicator)
 
 
 @dataclass(frozen=True)
@@ -201,6 +231,9 @@ class Known:
     levels: Mapping[str, Sequence[str]]
     categories: Mapping[str, int]
     groups: Sequence[str]
+    # The modelled columns that are person-level, and the covariates that change within a person.
+    person_columns: Collection[str] = ()
+    changing: Collection[str] = ()
 
 
 @dataclass(eq=False)
@@ -211,6 +244,7 @@ class Graph:
     variables: dict[str, Variable] = field(default_factory=dict)
     causal_order: list[Variable] = field(default_factory=list)  # each after its parents, but for feedback
     has_feedback: bool = False  # some paths go round in a circle
+    has_levels: bool = False  # level: blocks
     parameters: list[Parameter] = field(default_factory=list)
     covariates: set[str] = field(default_factory=set)
     backticked: set[str] = field(default_factory=set)
@@ -226,11 +260,25 @@ class Graph:
 
     @property
     def observed(self) -> list[Variable]:
-        return [variable for variable in self.variables.values() if not variable.latent]
+        return [variable for variable in self.variables.values() if not (variable.latent or variable.part_of)]
 
     @property
     def latents(self) -> list[Variable]:
-        return [variable for variable in self.variables.values() if variable.latent]
+        """Those that =~ defines."""
+        return [variable for variable in self.variables.values() if variable.latent and not variable.is_rv]
+
+    @property
+    def rvs(self) -> list[Variable]:
+        return [variable for variable in self.variables.values() if variable.is_rv]
+
+    @property
+    def person_variables(self) -> list[Variable]:
+        return [variable for variable in self.variables.values() if variable.per_person]
+
+    @property
+    def ties_rows(self) -> bool:
+        """Whether anything makes one person's rows depend on each other."""
+        return bool(self.carriers or self.person_variables)
 
     @property
     def processes(self) -> list[Process]:
@@ -250,9 +298,15 @@ class Graph:
         return [factor.basis for factor in self.factors if isinstance(factor, BasisColumn)]
 
     @property
-    def kernel_covariates(self) -> set[str]:
-        columns = [link.column for link in self.with_role(Role.LINK) if link.column]
-        return {factor.column for column in columns for factor in column.factors if isinstance(factor, Covariate)}
+    def person_covariates(self) -> dict[str, Parameter]:
+        """The covariates that must not change within a person, each with a parameter that needs this."""
+        return {
+            factor.column: parameter
+            for parameter in self.parameters
+            if parameter.column and (parameter.role is Role.LINK or parameter.variable.per_person)
+            for factor in parameter.column.factors
+            if isinstance(factor, Covariate)
+        }
 
     @property
     def uses_time(self) -> bool:
@@ -262,7 +316,7 @@ class Graph:
     def has_mean_structure(self) -> bool:
         """Whether lavaan would have one. If not, the columns' intercepts are free and latent ones 0."""
         is_written = any(variable.intercept.written or variable.thresholds for variable in self.variables.values())
-        return bool(self.conventions.meanstructure) or is_written
+        return bool(self.conventions.meanstructure) or is_written or self.has_levels
 
     def with_role(self, *roles: Role) -> list[Parameter]:
         return [parameter for parameter in self.parameters if parameter.role in roles]

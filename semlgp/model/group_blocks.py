@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from itertools import zip_longest
 
 from ..errors import listing
-from ..syntax.tree import Block, Name, Number, Statement
+from ..syntax.tree import Block, Level, Name, Number, Statement
 from .graph import Graph, Parameter, Role
 from .modifiers import Effect, Modifier
 
@@ -22,6 +22,8 @@ def merge_blocks(
             if statement in blocks:
                 raise statement.error(f"There are two blocks for group {statement.left}. Join them.")
             blocks[statement] = own = []
+        elif not blocks and isinstance(statement, Level):
+            raise statement.error("Put the level: blocks inside each group: block, and not the other way round.")
         elif not blocks:
             raise statement.error("In a model with group: blocks, this needs to stand in a block. Repeat it in each.")
         else:
@@ -72,12 +74,13 @@ def _check_alike(headings: list[Block], graphs: list[Graph]) -> None:
 
 def _default_covariances(graph: Graph, heading: Block) -> list[Statement]:
     """A group's own defaults, which the merged graph would not have of itself."""
-    names = [
-        [Name(end.variable.name, end.variable.name in graph.backticked, position=heading.position) for end in p.between]
-        for p in graph.parameters
-        if p.between and not p.written
-    ]
-    return [Statement(left, "~~", right, position=heading.position) for left, right in names]
+    added: list[Statement] = []
+    for pair in (p.between for p in graph.parameters if p.between and not p.written):
+        names = [end.variable.name.removesuffix(end.variable.suffix) for end in pair]
+        left, right = (Name(name, name in graph.backticked, position=heading.position) for name in names)
+        added += [Level.numbered(1 + pair[0].variable.per_person, heading.position)] * graph.has_levels
+        added.append(Statement(left, "~~", right, position=heading.position))
+    return added
 
 
 def _key(parameter: Parameter) -> Hashable:

@@ -28,7 +28,7 @@ class Grouping:
 
 
 def kinds_of(parameter: Parameter) -> set[str]:
-    if parameter.variable.is_covariate:
+    if parameter.variable.is_covariate or (parameter.variable.is_rv and parameter.role is Role.INTERCEPT):
         return set()
     match parameter.role:
         case Role.LOADING:
@@ -65,7 +65,8 @@ def group_specific(graph: Graph, grouping: Grouping) -> tuple[set[Parameter], li
         # intercept once they are equal.
         unasked = parameter is variable.intercept and variable.thresholds and variable.is_indicator
         unasked = unasked and not (parameter.written or graph.conventions.follows_lavaan)
-        if parameter in partial or not (kinds_of(parameter) & equal or unasked):
+        is_void = parameter is variable.intercept and variable.is_rv
+        if parameter in partial or not (kinds_of(parameter) & equal or unasked or is_void):
             specific.add(parameter)
     warnings = [
         f"group_partial names {parameter.name}, which group_equal does not hold equal anyway."
@@ -89,7 +90,7 @@ def find_parameter(graph: Graph, name: str, where: str = "group_partial") -> Par
     def squeezed(text: str) -> str:
         return "".join(text.replace("`", "").split())
 
-    by_name = {squeezed(f"{p.rhs}~~{p.lhs}"): p for p in graph.with_role(Role.WHITE)}
+    by_name = {squeezed(f"{p.rhs}~~{p.lhs}{p.variable.suffix}"): p for p in graph.with_role(Role.WHITE)}
     by_name |= {squeezed(parameter.name): parameter for parameter in graph.parameters}
     if squeezed(name) not in by_name:
         cure = suggestion(name, [parameter.name for parameter in graph.parameters])

@@ -19,6 +19,7 @@ def fix_marker_locations(graph: Graph, entries: Entries, solve: Solve) -> None:
             continue
         if variable.latent:
             items = [loading.variable for loading in variable.loadings if loading.variable not in pinned]
+            items = [item.part or item for item in items]
         else:
             items = [variable] if variable.needs_scale and not variable.is_indicator else []
         if items and all(entry.value is None for item in items for p in item.locations for entry in entries[p]):
@@ -43,7 +44,7 @@ def _move_together(graph: Graph, entries: Entries, solve: Solve, variable: Varia
                 paths[order.index(edge.variable), order.index(edge.source)] -= values[at[edge]]
         means = np.linalg.pinv(paths) @ moves[[at[other.intercept] for other in order]]
         for item in graph.observed:
-            mean = means[order.index(item)]
+            mean = means[order.index(item)] + (means[order.index(item.part)] if item.part else 0.0)
             seen += [moves[at[threshold]] - mean for threshold in item.thresholds.values()] or [mean]
     is_open = np.abs(moves @ null_space(np.array(seen), 1e-9)).max(axis=1, initial=0.0) > 1e-7
     return bool(is_open[position[marker]] and any(is_open[position[entry]] for entry in entries[variable.intercept]))

@@ -1,4 +1,4 @@
-"""lavaan's modifiers: fixed values, NA, labels, start() and equal(), each alone or by group in c() or rep()."""
+"""lavaan's modifiers: fixed values, NA, labels, start() and equal(), each alone or by group; and rv()."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ _UNSUPPORTED = {
     "lower": "Bounds are not supported. Variances and lengthscales are kept positive without them.",
     "upper": "Bounds are not supported. Fix the parameter, or leave it free.",
 }
-# "value", "free", "label", "start", "equal" (to the parameter of that name) or "nothing"; and what it gives.
+# "value", "free", "label", "start", "equal" (to the parameter of that name), "rv" or "nothing"; and what it gives.
 Effect = tuple[str, float | str]
 
 
@@ -67,6 +67,8 @@ def read_modifier(node: Node) -> Modifier:
     function = called(node)
     if function in _UNSUPPORTED:
         raise node.error(_UNSUPPORTED[function])
+    if isinstance(node, Call) and function == "rv":
+        return Modifier(node, (("rv", rv_name(node).text),))
     if isinstance(node, Call) and function == "rep":
         return _read_repeat(node)
     if isinstance(node, Call) and function in ("c", "start", "label", "equal"):
@@ -80,6 +82,20 @@ def read_modifier(node: Node) -> Modifier:
     return Modifier(node, (("value", constant(node)),))
 
 
+def rv_name(call: Call) -> Name:
+    name = call.arguments[0].value if len(call.arguments) == 1 and not call.arguments[0].keyword else None
+    if not isinstance(name, Name) or name.suffix or name.level is not None:
+        raise call.error("rv() takes one name, for the person's deviation, as in rv(level)*1.")
+    # lavaan's quotes are optional, so they do not make this a name in backticks.
+    return replace(name, quoted=name.quoted and not name.text.isidentifier())
+
+
+def _by_group(node: Call, effects: tuple[Effect, ...]) -> Modifier:
+    if any(effect == "rv" for effect, _ in effects):
+        raise node.error("rv() is the same in all groups. Put it beside the values, as in c(a, b)*rv(swing).")
+    return Modifier(node, effects, by_group=len(effects) > 1)
+
+
 def _read_repeat(node: Call) -> Modifier:
     arguments = read_arguments(node, ["x", "times"], ["each"])
     if "x" not in arguments or len(arguments) < 2:
@@ -90,8 +106,7 @@ def _read_repeat(node: Call) -> Modifier:
     once = read_modifier(arguments["x"]).effects
     if len(once) * times * each > limits.GROUPS:
         raise node.error(f"This gives more than {limits.GROUPS} values. Give one for each group.")
-    effects = tuple(effect for effect in once for _ in range(each)) * times
-    return Modifier(node, effects, by_group=len(effects) > 1)
+    return _by_group(node, tuple(effect for effect in once for _ in range(each)) * times)
 
 
 def _read_call(node: Call, function: str) -> Modifier:
@@ -101,7 +116,7 @@ def _read_call(node: Call, function: str) -> Modifier:
     if len(inner) == 1:
         whole = replace(inner[0], node=node)
     else:
-        whole = Modifier(node, tuple(effect for modifier in inner for effect in modifier.effects), by_group=True)
+        whole = _by_group(node, tuple(effect for modifier in inner for effect in modifier.effects))
     if function == "c":
         return whole
     kind, needs = ("value", "numbers") if function == "start" else ("label", "names")

@@ -95,6 +95,10 @@ class Table:
             needs_noise = parameter.role is Role.KERNEL or (is_inexact and parameter.role is Role.WHITE)
             if parameter.is_positive and (entry.value < 0 or (entry.value == 0 and needs_noise)):
                 raise ModelError(f"{entry.name} must be positive, but it is fixed to {entry.value:g}.")
+            if parameter.rv and parameter.is_positive and entry.value == 0:
+                raise ModelError(
+                    f"{entry.name} is fixed to 0, so rv({parameter.rv.text}) has nothing to multiply. Free it with NA*."
+                )
             if entry.start is not None:
                 self.warnings.append(
                     f"{entry.name} is fixed at {entry.value:g}, so start() does not make it estimated. "

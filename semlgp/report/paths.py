@@ -83,7 +83,10 @@ def _is_blocked(start: _Node, end: _Node, nodes: list[_Node]) -> bool:
 
 def _nodes(graph: Graph) -> tuple[dict[Variable, _Node], list[_Node]]:
     own = {
-        v: _Node(v.name + f"\n({v.kind.name})" * (not v.kind.is_exact), "latent" if v.latent else "observed")
+        v: _Node(
+            "\n".join([v.name, *_roles(v), *[f"({v.kind.name})"] * (not v.kind.is_exact)]),
+            "latent" if v.latent or v.part_of else "observed",
+        )
         for v in graph.variables.values()
     }
     covariates, notes = {name: _Node(name, "observed") for name in sorted(graph.covariates)}, []
@@ -106,12 +109,14 @@ def _nodes(graph: Graph) -> tuple[dict[Variable, _Node], list[_Node]]:
         for name, parameters in by_covariate.items():
             covariates[name].links.append((node, parameters))
         lines = [", ".join(terms if len(terms) < 4 else [terms[0], "...", terms[-1]])] * bool(terms)
+        fed = dict.fromkeys([*(target.variable for target in variable.targets), *filter(None, [variable.part_of])])
+        node.links += [(own[other], []) for other in fed]
         lines += [f"gp({process.label})" for process in variable.processes]
         lines += [f"random({' + '.join(column.text for column in term.variances)})" for term in variable.randoms]
         if lines:
             notes.append(_Node("\n".join(lines), "terms", [(node, [])]))
     placed: list[_Node] = []
-    for node in (own[variable] for variable in reversed(graph.causal_order)):
+    for node in (own[variable] for variable in sorted(graph.causal_order, key=lambda v: not v.per_person)[::-1]):
         # A path that feeds back leads to a node that has no level yet.
         node.level = max((target.level + 1 for target, _ in node.links if target in placed), default=0)
         placed.append(node)
@@ -121,6 +126,15 @@ def _nodes(graph: Graph) -> tuple[dict[Variable, _Node], list[_Node]]:
         is_under_indicator = node.style == "terms" and target == 0 and bool(graph.latents)
         node.level = -0.6 if is_under_indicator else target + 1
     return own, [*own.values(), *others]
+
+
+def _roles(variable: Variable) -> list[str]:
+    """What an rv() variable makes differ."""
+    kinds = (
+        "residual" if t.role is Role.WHITE else "intercept" if t.role is Role.INTERCEPT else t.rhs
+        for t in variable.targets
+    )
+    return [f"({kind})" for kind in dict.fromkeys(kinds)][:2]
 
 
 def _arrange(nodes: list[_Node]) -> None:

@@ -17,21 +17,22 @@ from ..engine.starts.sample_moments import basis_means
 from ..errors import ModelError, check_choice
 from ..model.graph import Variable
 from ..results.fitted import Fitted
-from ..results.moments import mean_coefficients, occasion_covariance
+from ..results.moments import average_coefficients, occasion_covariance
 from ..results.options import as_list
 from .figures import GREY, LINES, colour, legend_below, literal, panels
 from .paths import draw_paths
+from .person_plot import draw_person_effects
 
 _PERSONS_SHOWN, _MOST_PANELS = 6, 48
 
 
 def plot(fitted: Fitted, kind: str, ids: Any) -> Any:
-    check_choice("kind", kind, ["curves", *_PLOTS])
-    if kind != "curves" and ids is not None:
-        raise ModelError('ids chooses the persons of plot("curves"), and has no meaning for the other plots.')
+    check_choice("kind", kind, [*_PLOTS_OF_PERSONS, *_PLOTS])
+    if kind not in ("curves", "persons") and ids is not None:
+        raise ModelError('ids chooses the persons of plot("curves") or plot("persons"), and has no meaning here.')
     if kind in ("curves", "mean", "kernel") and fitted.model.coding.time is None:
         raise ModelError(f'plot("{kind}") is drawn over time, and this fit has no time column. Try "path" or "items".')
-    figure = _curves(fitted, ids) if kind == "curves" else _PLOTS[kind](fitted)
+    figure = _PLOTS_OF_PERSONS[kind](fitted, ids) if kind in _PLOTS_OF_PERSONS else _PLOTS[kind](fitted)
     legend_below(figure)
     return figure
 
@@ -93,7 +94,8 @@ def _responses(axes: Any, fitted: Fitted, panel: Panel, person: int, variable: V
         values = item.kind.typical_values(panel.values[rows, index], 0 * rows, thresholds, np.ones(1))
         if variable.latent:
             loading = theta[layout.paths.edges[layout.index[item], layout.index[variable]]]
-            values = (values - theta[layout.place[item.intercept]]) / (loading or np.nan)
+            intercept = theta[layout.places(own.intercept for own in filter(None, (item, item.part)))].sum()
+            values = (values - intercept) / (loading or np.nan)
         label = f"{item.name} (rescaled)" if variable.needs_scale else item.name
         style = {"marker": "os^vD"[number % 5], "color": colour(1 + number % 6), "ms": 2.5, "mew": 0, "alpha": 0.8}
         axes.plot(panel.time[rows], values, ls="", label=literal(label), **style)
@@ -139,7 +141,8 @@ def _items(fitted: Fitted) -> Any:
     if not items:
         raise ModelError('plot("items") shows indicators and ordinal items, and this model has none. Try "curves".')
     figure, grid = panels(len(items), width=3.6, height=2.8)
-    means = np.einsum("gvc,gc->gv", mean_coefficients(layout, theta), basis_means(fitted.descriptives.basis_root))
+    coefficients = np.array([average_coefficients(fitted, group, own) for group, own in enumerate(theta)])
+    means = np.einsum("gvc,gc->gv", coefficients, basis_means(fitted.descriptives.basis_root))
     sds = np.sqrt([occasion_covariance(fitted, group).diagonal() for group in range(len(theta))])
     for axes, item in zip(grid, items):
         source = next((edge.source for edge in item.parents if edge.source and edge.source.latent), item)
@@ -208,6 +211,7 @@ def _path(fitted: Fitted) -> Any:
     return draw_paths(table.graph, {p: [values[entry] for entry in entries] for p, entries in table.entries_of.items()})
 
 
+_PLOTS_OF_PERSONS = {"curves": _curves, "persons": draw_person_effects}
 _PLOTS: dict[str, Callable[[Fitted], Any]] = {
     "mean": _mean,
     "kernel": _kernel,

@@ -68,9 +68,11 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
     sections = list(_header(fitted))
     for group, label in enumerate(model.group_labels):
         sections += [Section(f"Group {group + 1} [{label}]:")] * bool(model.coding.groups)
-        for title in (title for title in _TITLES if title != "Intercepts" or model.reports_means):
-            parameters = [parameter for parameter in model.graph.parameters if _title(parameter) == title]
-            sections += [_parameter_section(fitted, title, parameters, group, estimates, scaled)] if parameters else []
+        for heading, members in _by_level(fitted):
+            sections += [Section(heading)] * bool(heading)
+            for title in (title for title in _TITLES if title != "Intercepts" or model.reports_means):
+                if parameters := [parameter for parameter in members if _title(parameter) == title]:
+                    sections.append(_parameter_section(fitted, title, parameters, group, estimates, scaled))
     defined = estimates[estimates["op"] == ":="]
     if len(defined):
         with_interval = results.se == "bootstrap"
@@ -82,6 +84,16 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
     for title, notes in (("Notes:", list(_notes(fitted))), ("Warnings:", results.warnings)):
         sections += [Section(title, notes=notes)] * bool(notes)
     return Summary(sections)
+
+
+def _by_level(fitted: Fitted) -> list[tuple[str, list[Parameter]]]:
+    """A heading for each level, if there are two, and its parameters."""
+    graph = fitted.model.graph
+    shown = [p for p in graph.parameters if not (p.variable.is_rv and p.role is Role.INTERCEPT)]
+    lower, upper = ([p for p in shown if p.variable.per_person == is_upper] for is_upper in (False, True))
+    if graph.has_levels:
+        return [("Level 1 [within]:", lower), (f"Level 2 [{fitted.model.coding.id}]:", upper)]
+    return [("Within persons:", lower), ("Between persons:", upper)] if upper else [("", lower)]
 
 
 def _header(fitted: Fitted) -> Iterator[Section]:
@@ -180,9 +192,8 @@ def _parameter_section(
                 or (parameter is variable.white and variable.processes + variable.randoms)
             )
             heading, name = "", "." * bool(is_explained) + parameter.lhs
-        marks = [entry.label] * bool(entry.label) + ["shared"] * (
-            entry.group is None and table.group_count > 1 and entry.value is None
-        )
+        marks = [entry.label] * bool(entry.label) + ([f"rv: {parameter.rv.text}"] if parameter.rv else [])
+        marks += ["shared"] * (entry.group is None and table.group_count > 1 and entry.value is None)
         extra = [number(theta[group, place[parameter]]).replace("NA", "") for theta in scaled.values()]
         text = f"  {name}" + (f" ({', '.join(marks)})" if marks else "")
         by_heading.setdefault(heading, []).append([text, *_numbers(estimates.loc[entry.name], with_interval), *extra])
@@ -199,6 +210,12 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         yield _ERRORS[results.se][1]
     if occasions > persons and not (fitted.has_series or results.is_clustered):
         yield f"{coding.id} repeats in {counted(occasions - persons, 'row')}. The model treats each row as a case."
+    if coding.person_items:
+        yield f"Person-level, and counted once for each person: {', '.join(coding.person_items)}."
+    if rvs := fitted.model.graph.rvs:
+        yield "(rv: name) marks the value for a person whose deviation is 0. person_effects() has each person's own."
+    if logs := [rv.text for rv in rvs if any(target.is_positive for target in rv.targets)]:
+        yield f"On a log scale: {', '.join(logs)}. A person at 0.1 has a value about 10% above the typical one."
     if not fitted.model.reports_means:
         yield "There is no mean structure, so intercepts are neither shown nor counted."
     if coding.groups and any(entry.group is None for entry in fitted.model.table.free):

@@ -84,6 +84,8 @@ def parameter_estimates(fitted: Fitted, level: float, standardized: bool) -> pd.
         "ci_lower": bounds[0],
         "ci_upper": bounds[1],
     }
+    if graph.has_levels:
+        columns["level"] = [1 + entry.parameter.variable.per_person for entry in table.entries] + [0] * len(defined)
     for name, theta in standardized_theta(fitted).items() if standardized else ():
         entries = np.array(
             [theta[entry.group or 0, fitted.model.layout.place[entry.parameter]] for entry in table.entries]

@@ -1,24 +1,33 @@
 """A model bound to its coding, the record of a fit, and the two together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..data.panel import Coding, Panel
+from ..engine.likelihood.base import BaseLikelihood
 from ..engine.likelihood.exact import Likelihood
-from ..engine.likelihood.expectation_propagation import likelihood_for
+from ..engine.likelihood.expectation_propagation import series_likelihood
 from ..engine.likelihood.layout import Layout
 from ..engine.likelihood.sample import Sample
+from ..engine.likelihood.threads import single_threaded_blas
+from ..engine.persons.draws import posterior_thetas
+from ..engine.persons.likelihood import PersonLikelihood, likelihood_for
+from ..engine.persons.own_parameters import OwnParameters
 from ..errors import DataError, ModelError
 from ..model.absent_paths import add_absent_paths
 from ..model.builder import build_graph
 from ..model.conventions import FUNCTIONS, Conventions
 from ..model.design import States, evaluate_columns, learn_bases
-from ..model.graph import Column, Known, Role
+from ..model.graph import Column, Known, Role, Variable
 from ..model.groups import Grouping
 from ..model.table import Table
 from ..syntax.tree import Statement
+
+# Of each person's parameters, over which predict() averages.
+_DRAWS = 64
 
 
 class Model:
@@ -36,11 +45,30 @@ class Model:
     ) -> None:
         self.coding = coding
         counts = {item: len(categories) for item, categories in coding.categories.items()}
-        self.graph = build_graph(statements, Known(coding.levels, counts, coding.groups), conventions)
+        changing = set(coding.covariates) - set(coding.person_level)
+        known = Known(coding.levels, counts, coding.groups, coding.person_items, changing)
+        self.graph = build_graph(statements, known, conventions)
         self.absent = add_absent_paths(self.graph, grouping.by_option) if with_absent_paths else []
         self.table = Table(self.graph, grouping, std_lv)
         self.layout = Layout(self.graph)
         self.states = states if isinstance(states, dict) else learn_bases(self.graph, states)
+
+    @cached_property
+    def own(self) -> OwnParameters:
+        return OwnParameters(self.layout)
+
+    @property
+    def series(self) -> Layout:
+        """That of the model of one person's series, given their person-level variables."""
+        return self.own.series if self.graph.person_variables else self.layout
+
+    def series_index(self, variable: Variable) -> int:
+        return self.series.index[self.series.graph.variables[variable.name]]
+
+    def series_likelihood(self, panel: Panel, lines: int, threads: int) -> Likelihood:
+        """`panel.group` picks each person's line of theta: their group's, or with person-level variables their own."""
+        sample = self.own.sample(self.sample(panel), panel.group) if self.graph.person_variables else self.sample(panel)
+        return series_likelihood(self.series, sample, lines, threads)
 
     @property
     def group_labels(self) -> list[str]:
@@ -53,9 +81,9 @@ class Model:
 
     @property
     def unreported(self) -> list[str]:
-        """The names of the intercepts, if there is no mean structure. They are then free, but mean nothing."""
-        entries = [] if self.reports_means else self.table.entries
-        return [entry.name for entry in entries if entry.parameter.role is Role.INTERCEPT]
+        """The names of the intercepts that mean nothing: of rv() variables, and all if there is no mean structure."""
+        intercepts = (entry for entry in self.table.entries if entry.parameter.role is Role.INTERCEPT)
+        return [entry.name for entry in intercepts if entry.parameter.variable.is_rv or not self.reports_means]
 
     def columns(self, columns: list[Column], time: np.ndarray, covariates: dict[str, np.ndarray]) -> np.ndarray:
         return evaluate_columns(columns, time, covariates, self.coding.levels, self.states)
@@ -68,11 +96,12 @@ class Model:
                     "Shift time."
                 )
         first = panel.offsets[:-1]
-        for name in self.graph.kernel_covariates:
+        for name, parameter in self.graph.person_covariates.items():
             changes = np.flatnonzero(panel.covariates[name] != panel.covariates[name][first][panel.person])
+            what = parameter.variable.text if parameter.variable.per_person else "A kernel"
             for row in changes[:1]:
                 raise DataError(
-                    f"A kernel can depend only on person-level covariates, and {name} changes within person "
+                    f"{what} can depend only on person-level covariates, and {name} changes within person "
                     f"{panel.ids[panel.person[row]]}. Use each person's mean, or put it in the mean."
                 )
         by_person = {name: column[first] for name, column in panel.covariates.items()}
@@ -80,8 +109,9 @@ class Model:
         basis = self.columns(self.layout.basis.columns, panel.time, panel.covariates)
         return Sample(panel.offsets, panel.group, links, panel.time, panel.values, basis)
 
-    def likelihood(self, panel: Panel, threads: int) -> Likelihood:
-        return likelihood_for(self.layout, self.sample(panel), self.table.group_count, threads)
+    def likelihood(self, panel: Panel, threads: int, seed: int = 0) -> BaseLikelihood:
+        """The seed places the nodes, if there are any."""
+        return likelihood_for(self.layout, self.sample(panel), self.table.group_count, threads, seed)
 
 
 @dataclass
@@ -118,7 +148,8 @@ class Results:
     measures: dict[str, float] = field(default_factory=dict)  # beyond the log-likelihood's own; _name is private
     trace: np.ndarray | None = None  # StEM's iterations x free parameters
     burn_in: int = 0
-    error_ratio: float = 0.0  # StEM's largest Monte Carlo error, in standard errors
+    error_ratio: float = 0.0  # the largest Monte Carlo error of an estimate, in standard errors
+    nodes: int = 0  # for each person, if their likelihood is an integral by nodes
     draws: np.ndarray | None = None  # the bootstrap's refits x free parameters
     failed_draws: int = 0
     model_covariance: np.ndarray | None = None  # the inverse information, where `covariance` is by persons
@@ -146,7 +177,7 @@ class Fitted:
     def has_series(self) -> bool:
         """Whether persons have several rows as a rule, and not just by a slip in the ids."""
         persons, occasions = self.descriptives.persons.sum(), self.descriptives.occasions.sum()
-        return bool(self.model.graph.carriers or (occasions > 1.1 * persons and not self.results.is_clustered))
+        return bool(self.model.graph.ties_rows or (occasions > 1.1 * persons and not self.results.is_clustered))
 
     def data(self, purpose: str, moments_suffice: bool = False) -> Panel:
         if self.results.from_moments and not moments_suffice:
@@ -159,6 +190,28 @@ class Fitted:
                 + (", or pass data=." if purpose == "predict()" else ".")
             )
         return self.panel
+
+    def person_likelihood(self, panel: Panel) -> PersonLikelihood:
+        """It also serves a model that has only random()."""
+        model = self.model
+        return PersonLikelihood(
+            model.own, model.sample(panel), model.table.group_count, self.threads, self.results.seed
+        )
+
+    def given_persons(self, panel: Panel) -> tuple[Panel, np.ndarray]:
+        """For `Model.series_likelihood`: the panel, and thetas as draws x lines from the persons' posteriors."""
+        if not self.model.graph.person_variables:
+            return panel, self.theta[None]
+        thetas = self._own_thetas if panel is self.panel else self._draw_thetas(panel)
+        return replace(panel, group=np.arange(len(panel.ids))), thetas
+
+    @cached_property
+    def _own_thetas(self) -> np.ndarray:
+        return self._draw_thetas(self.data("this"))
+
+    def _draw_thetas(self, panel: Panel) -> np.ndarray:
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            return posterior_thetas(self.person_likelihood(panel), self.theta, _DRAWS)
 
     def require_standard_errors(self) -> None:
         if self.results.se == "none":

@@ -7,7 +7,8 @@ from ..engine.likelihood.places import gather
 from ..engine.likelihood.sample import Sample
 from ..errors import warn
 from ..model.graph import Role
-from .fitted import Fitted
+from .fitted import Fitted, Model
+from .population import Population
 
 
 def process_covariance(
@@ -49,7 +50,7 @@ def mean_coefficients(layout: Layout, theta: np.ndarray) -> np.ndarray:
 def curve_noise_weights(layout: Layout, theta: np.ndarray) -> np.ndarray:
     """How each variable's curve takes up the white noises: as the variable does, less a column's own residual."""
     weights = layout.paths.total_effects(theta).copy()
-    weights[layout.observed, layout.observed] = 0.0
+    weights[..., layout.observed, layout.observed] = 0.0
     return weights
 
 
@@ -94,10 +95,50 @@ def occasion_covariance(fitted: Fitted, group: int, theta: np.ndarray | None = N
 
     `theta` is the group's, averaged likewise; by default at the estimates.
     """
-    layout, descriptives = fitted.model.layout, fitted.descriptives
-    theta = averaged_theta(fitted)[group] if theta is None else theta
+    return occasion_moments(fitted, group, averaged_theta(fitted)[group] if theta is None else theta)[0]
+
+
+def occasion_moments(fitted: Fitted, group: int, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """That covariance, and each variable's variance that time and covariates explain.
+
+    With level: blocks each level has its own, as in lavaan. Covariances between the levels are not given.
+    """
+    model, layout, descriptives = fitted.model, fitted.model.layout, fitted.descriptives
     root, time = descriptives.basis_root[group], np.full(len(layout.basis.columns), descriptives.mean_time[group])
     # The rows of the root, scaled, have the same second moments as the rows of the basis.
     rows = root * np.sqrt(len(root))
     processes = process_covariance(layout, theta, np.zeros(len(layout.kernels.links)), (time, time), (rows, rows))
-    return processes.mean(axis=0) + white_covariance(layout, theta)
+    covariance = processes.mean(axis=0) + white_covariance(layout, theta)
+    explained = ((mean_coefficients(layout, theta) @ root[1:].T) ** 2).sum(axis=1)
+    if model.graph.person_variables:
+        ours, theirs = _changing(model)
+        total, of_means = Population(model.own, theta, root, within=True).covariances(time[0])
+        covariance[np.ix_(ours, ours)] = (total - of_means)[np.ix_(theirs, theirs)]
+        explained[ours] = of_means.diagonal()[theirs]
+    return covariance, explained
+
+
+def average_coefficients(fitted: Fitted, group: int, theta: np.ndarray) -> np.ndarray:
+    """`mean_coefficients`, averaged over persons who have the group's average covariates."""
+    model, coefficients = fitted.model, mean_coefficients(fitted.model.layout, theta)
+    if model.graph.person_variables:
+        ours, theirs = _changing(model)
+        averages = Population(model.own, theta, fitted.descriptives.covariate_means[[group]]).mean_coefficients()
+        coefficients[ours] = averages[theirs] @ np.eye(coefficients.shape[1])[model.own.columns]
+    return coefficients
+
+
+def averaged_over_rvs(fitted: Fitted, group: int, theta: np.ndarray) -> np.ndarray:
+    """One group's theta, with each variance that rv() scales at the persons' average and not at the typical value."""
+    model, theta = fitted.model, theta.copy()
+    spreads = model.graph.with_role(Role.WHITE, Role.PROCESS)
+    if scaled := [p for p in spreads if any(end.rv for end in p.between or [p])]:
+        own = Population(model.own, theta, fitted.descriptives.basis_root[group]).own
+        theta[model.layout.places(scaled)] = own[:, model.own.places(scaled)].mean(axis=0)
+    return theta
+
+
+def _changing(model: Model) -> tuple[list[int], list[int]]:
+    """The variables that change: their places in the whole layout, and in that of the series."""
+    variables = [variable for variable in model.layout.variables if not variable.per_person]
+    return [model.layout.index[variable] for variable in variables], [*map(model.series_index, variables)]

@@ -54,6 +54,7 @@ class Options:
     n_jobs: int | None = None
     progress: bool | None = None
     cluster: Any = None
+    person_data: Any = None
     orthogonal: bool = False
     fixed_x: bool = True
     meanstructure: bool | None = None
@@ -121,6 +122,8 @@ class Options:
         if self.cluster is not None and self.id not in (None, self.cluster):
             raise ModelError("cluster and id both name the column of persons. Use one of them.")
         self.id = self.id if self.cluster is None else self.cluster
+        if self.sample_cov is not None and self.person_data is not None:
+            raise ModelError("person_data is joined to the data, and sample_cov has no persons. Leave one of them out.")
         if self.sample_cov is None and not (self.sample_mean is None and self.sample_nobs is None):
             raise ModelError("sample_mean and sample_nobs go with sample_cov. With data, leave them out.")
 

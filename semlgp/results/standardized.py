@@ -1,13 +1,11 @@
 """lavaan's std.lv, std.all and R-squared. A variable's variance includes what time and covariates explain."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..model.graph import Role
 from .fitted import Fitted
-from .moments import averaged_theta, mean_coefficients, occasion_covariance
+from .moments import averaged_over_rvs, averaged_theta, occasion_covariance, occasion_moments
 
 
 def standardized_theta(fitted: Fitted) -> dict[str, np.ndarray]:
@@ -18,7 +16,7 @@ def standardized_theta(fitted: Fitted) -> dict[str, np.ndarray]:
 def standardize(fitted: Fitted, theta: np.ndarray, everything: bool) -> np.ndarray:
     """`theta` has gp()'s variances averaged over the persons, and may be complex."""
     with np.errstate(all="ignore"):
-        return theta / [_divisors(fitted, group, own, everything) for group, own in enumerate(theta)]
+        return np.array([_standardize_group(fitted, group, own, everything) for group, own in enumerate(theta)])
 
 
 def r_squared(fitted: Fitted) -> pd.Series:
@@ -34,17 +32,13 @@ def r_squared(fitted: Fitted) -> pd.Series:
 
 
 def _variances(fitted: Fitted, group: int, theta: np.ndarray) -> np.ndarray:
-    root = fitted.descriptives.basis_root[group]
-    explained = ((mean_coefficients(fitted.model.layout, theta) @ root[1:].T) ** 2).sum(axis=1)
-    return occasion_covariance(fitted, group, theta).diagonal() + explained
+    covariance, explained = occasion_moments(fitted, group, theta)
+    return covariance.diagonal() + explained
 
 
-def _divisors(fitted: Fitted, group: int, theta: np.ndarray, everything: bool) -> list[Any]:
-    layout, root, variances = (
-        fitted.model.layout,
-        fitted.descriptives.basis_root[group],
-        _variances(fitted, group, theta),
-    )
+def _standardize_group(fitted: Fitted, group: int, theta: np.ndarray, everything: bool) -> np.ndarray:
+    layout, root = fitted.model.layout, fitted.descriptives.basis_root[group]
+    variances, theta = _variances(fitted, group, theta), averaged_over_rvs(fitted, group, theta)
     sd = {v: np.sqrt(variance) if everything or v.latent else 1.0 for v, variance in zip(layout.variables, variances)}
     divisors = []
     for parameter in layout.place:
@@ -58,4 +52,4 @@ def _divisors(fitted: Fitted, group: int, theta: np.ndarray, everything: bool) -
         elif everything and parameter.role is Role.RANDOM:
             size /= (root[:, layout.basis.column_of[parameter]] ** 2).sum()
         divisors.append(size)
-    return divisors
+    return theta / divisors

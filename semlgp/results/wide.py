@@ -66,6 +66,8 @@ class Wide:
 def why_not_wide(fitted: Fitted) -> str:
     """Empty if the items are continuous and each group's persons have one covariance matrix over few cells."""
     model, panel, layout = fitted.model, fitted.data("this", moments_suffice=True), fitted.model.layout
+    if model.graph.person_variables:
+        return "person-level variables have no saturated model here."
     if layout.inexact_items:
         return f"{layout.kinds[layout.inexact_items[0]].name} items have no saturated model here."
     varies = any(layout.basis.columns[c].part(of_covariates=True).factors for c in layout.paths.random_column)

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import limits
 from ..errors import ModelSyntaxError
-from .tree import Argument, Barred, Block, Call, Chain, Name, Negation, Node, Number, Position, Power, Statement
+from .tree import Argument, Barred, Block, Call, Chain, Level, Name, Negation, Node, Number, Position, Power, Statement
 
 _STATEMENT_OPERATORS = {"MEASURED", "COVARIES", "REGRESSED", "DEFINED", "EQUALS", "BAR"}
 _OPERATORS = _STATEMENT_OPERATORS | {"ASSIGN", "PLUS", "MINUS", "TIMES", "DIVIDED", "CARET", "COLON"}
@@ -40,44 +40,73 @@ _UNSUPPORTED = {
     "<-": "R's assignment <- is not part of the model. Give only the text between the quotes.",
     "?": "A ? follows a starting value, as in 0.5?x. If it is part of a name, put the name in `backticks`.",
 }
-_LEVELS = (
-    "lavaan's level: blocks are not supported. Give the cluster column as id, and write the between-person part with "
-    "random(): f ~ random(1); y1 + y2 ~ random(1)."
-)
+_LEVELS = {"1": 1, "within": 1, "2": 2, "between": 2}
 
 
 def parse_statements(text: str) -> list[Statement]:
     from lark.exceptions import UnexpectedCharacters
 
-    source, statements = _plain(text), []
+    source, statements = _plain(text), list[Statement]()
     try:
         tokens = _continued(list(_parser().lex(source)), source)
     except UnexpectedCharacters as error:
         raise _fault(source, error.pos_in_stream or 0, _unreadable(error.char)) from None
-    start = 0
-    for first, last in _block_headings(tokens):
-        statements += _parse(tokens[start:first], source)
-        at, name = Position(source, tokens[first].start_pos), tokens[first + 2 : last]
-        if not name:
-            raise ModelSyntaxError(at.show("Write the group's name or number after the colon."))
-        is_quoted = len(name) == 1 and name[0].type in ("QUOTED", "STRING")
-        label = Name(
-            _name(name[0], None, at).text if is_quoted else source[name[0].start_pos : name[-1].end_pos], position=at
-        )
-        statements.append(Block(label, ":", label, position=at))
-        start = last
-    statements += _parse(tokens[start:], source)
+    level = None
+    for line in _lines(tokens):
+        at = Position(source, line[0].start_pos)
+        if _is_heading(line, "group"):
+            statements.append(_group_heading(line[2:], at))
+        elif _is_heading(line, "level"):
+            statements.append(level := _level_heading(line[2:], at))
+        elif level and (plain := _without_level_suffix(line)):
+            statements += [Level.numbered(2, at), *_parse(plain, source), level]
+        else:
+            statements += _parse(line, source)
     if not statements:
         raise ModelSyntaxError("The model is empty. Write at least one statement, such as: y ~ gp(se)")
     return statements
 
 
-def _block_headings(tokens: list[Any]) -> Iterator[tuple[int, int]]:
-    """Where each `group: A` starts and ends."""
-    ends = [index for index, token in enumerate(tokens) if token.type == "_END"]
-    for first, last in zip([0, *(end + 1 for end in ends)], [*ends, len(tokens)]):
-        if [token.lower() for token in tokens[first:last][:2]] == ["group", ":"]:
-            yield first, last
+def _lines(tokens: list[Any]) -> Iterator[list[Any]]:
+    """The tokens of each statement or heading, with the one that ends it."""
+    ends = [index + 1 for index, token in enumerate(tokens) if token.type == "_END"]
+    lines = (tokens[first:last] for first, last in zip([0, *ends], [*ends, len(tokens)]))
+    return (line for line in lines if _words(line))
+
+
+def _words(line: list[Any]) -> list[Any]:
+    return [token for token in line if token.type != "_END"]
+
+
+def _is_heading(line: list[Any], word: str) -> bool:
+    return [token.lower() for token in line[:2]] == [word, ":"]
+
+
+def _group_heading(rest: list[Any], at: Position) -> Block:
+    if not (name := _words(rest)):
+        raise ModelSyntaxError(at.show("Write the group's name or number after the colon."))
+    is_quoted = len(name) == 1 and name[0].type in ("QUOTED", "STRING")
+    text = _name(name[0], None, at).text if is_quoted else at.source[name[0].start_pos : name[-1].end_pos]
+    return Block(Name(text, position=at), ":", Name(text, position=at), position=at)
+
+
+def _level_heading(rest: list[Any], at: Position) -> Level:
+    number = _LEVELS.get(" ".join(_words(rest)).strip("\"'").lower())
+    if number is None:
+        raise ModelSyntaxError(
+            at.show("There are two levels. Write level: 1 or level: 2 (or within, between) on a line of its own.")
+        )
+    return Level.numbered(number, at)
+
+
+def _without_level_suffix(line: list[Any]) -> list[Any] | None:
+    """A level-2 parameter's name ends in .l2, and is a statement of that level wherever it stands."""
+    *first, last = _words(line)
+    if last == ".l2" or (last == "l2" and first[-1:] == ["1."]):
+        return first
+    is_name = last.type in ("NAME", "QUOTED") and first and first[-1].type != "BAR"
+    is_statement = not {"DEFINED", "EQUALS"} & {token.type for token in first}
+    return [*first, last.update(value=last[:-3])] if is_name and is_statement and last.endswith(".l2") else None
 
 
 def _parse(tokens: list[Any], source: str) -> list[Any]:
@@ -161,12 +190,9 @@ def _continued(tokens: list[Any], source: str) -> list[Any]:
 
 def _screened(tokens: list[Any], source: str) -> Iterator[Any]:
     """Explain lavaan syntax that has no meaning here, before the parser calls it merely unexpected."""
-    for index, token in enumerate(tokens):
+    for token in tokens:
         if token.type == "UNSUPPORTED":
             raise _fault(source, token.start_pos, _UNSUPPORTED.get("".join(token.split()), _INEQUALITY))
-        begins = index == 0 or tokens[index - 1].type == "_END"
-        if begins and token.lower() == "level" and tokens[index + 1 : index + 2] == [":"]:
-            raise _fault(source, token.start_pos, _LEVELS)
         yield token
 
 

@@ -162,6 +162,22 @@ class Block(Statement):
         return f"group: {backticks(str(self.left))}"
 
 
+@dataclass(frozen=True)
+class Level(Statement):
+    """The line `level: 1` or `level: 2`, which starts that level's statements. Both sides are its number."""
+
+    @classmethod
+    def numbered(cls, number: int, position: Position) -> Level:
+        return cls(Number(number, position=position), ":", Number(number, position=position), position=position)
+
+    @property
+    def number(self) -> int:
+        return int(str(self.left))
+
+    def __str__(self) -> str:
+        return f"level: {self.left}"
+
+
 def joined_by(node: Node, operators: str) -> tuple[Node, ...]:
     """The operands if the node is a chain of these operators, or else the node alone."""
     return node.operands if isinstance(node, Chain) and node.operators[0] in operators else (node,)

@@ -80,13 +80,6 @@ def test_a_product_of_modelled_variables():
     assert fits[0].loglik == pytest.approx(fits[1].loglik, abs=1e-4)
 
 
-def test_levels():
-    hint = statements_in(refusal("level: 1\nf =~ x1 + x2\nlevel: 2\nf =~ x1 + x2"))
-    truth = "f =~ y1 + 1*y2 + 1*y3; f ~ random(1); f ~~ 1*f + 1*var(1); y1 ~~ 1*y1; y2 ~~ 1*y2; y3 ~~ 1*y3"
-    data = semlgp.simulate(truth + "; y1 + y2 ~ random(1); y1 + y2 ~~ 1*var(1)", semlgp.design(40, 2))
-    assert semlgp.sem(f"f =~ y1 + y2 + y3; {hint}", data, id="id").converged
-
-
 @pytest.mark.parametrize(
     "options",
     [

@@ -27,6 +27,8 @@ def autocovariances(fitted: Fitted) -> pd.DataFrame:
     stack, frames = np.stack([panel.values, *replicates], axis=2), []
     basis = fitted.model.layout.basis.of_sample(sample, fitted.theta)
     for item, name in enumerate(fitted.model.coding.items):
+        if fitted.model.graph.variables[name].per_person:
+            continue
         seen, centred = ~np.isnan(panel.values[:, item]), stack[:, item]
         for rows in (seen & (sample.row_group == group) for group in range(len(fitted.theta))):
             orthogonal = np.linalg.qr(basis[rows])[0]

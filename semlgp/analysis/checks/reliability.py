@@ -1,19 +1,47 @@
-"""The reliability of one occasion's items, and of the estimated curves."""
+"""The reliability of one occasion's items, of the estimated curves, and of each person effect."""
 
 import numpy as np
 import pandas as pd
 
+from ...errors import ModelError
 from ...results.fitted import Fitted
-from ...results.moments import occasion_covariance
+from ...results.moments import averaged_over_rvs, occasion_covariance
+from ..curves.person_effects import posterior_effects
 from ..curves.population import curve_variables
 from ..curves.prediction import predict, shown_order
 
 
-def reliability(fitted: Fitted) -> pd.DataFrame:
+def reliability(fitted: Fitted, person_effects: bool | None) -> pd.DataFrame:
+    if person_effects not in (None, True, False):
+        raise ModelError(f"person_effects must be True or False; it is {person_effects!r}.")
+    graph = fitted.model.graph
+    has_effects = bool(graph.rvs) or any(variable.part for variable in graph.observed)
+    rows = _of_curves(fitted) + (
+        _of_effects(fitted) if person_effects or (person_effects is None and has_effects) else []
+    )
+    return pd.DataFrame(rows, columns=["group", "latent", "occasion", "curve"])
+
+
+def _of_effects(fitted: Fitted) -> list[tuple[str, str, float, float]]:
+    """The share of the variance between persons that their estimates keep. For a variance or lengthscale, on logs."""
+    panel, rows = fitted.data("reliability()"), []
+    effects = posterior_effects(fitted, panel, None)
+    for group, label in enumerate(fitted.model.group_labels):
+        kept, lost = (
+            effects.centre[panel.group == group].var(axis=0),
+            effects.variance[panel.group == group].mean(axis=0),
+        )
+        shares = kept / np.where(kept + lost > 0, kept + lost, np.nan)
+        rows += [(label, name, np.nan, share) for name, share in zip(effects.names, shares)]
+    return rows
+
+
+def _of_curves(fitted: Fitted) -> list[tuple[str, str, float, float]]:
     layout, panel, variables = fitted.model.layout, fitted.data("reliability()"), curve_variables(fitted)
     uncertainty = predict(fitted, panel, None, None, 0.95)["sd"].to_numpy().reshape(-1, len(variables)) ** 2
     rows, row_group = [], panel.group[panel.person[panel.rows_of(shown_order(fitted, panel))]]
-    for group, (label, theta) in enumerate(zip(fitted.model.group_labels, fitted.theta)):
+    for group, (label, typical) in enumerate(zip(fitted.model.group_labels, fitted.theta)):
+        theta = averaged_over_rvs(fitted, group, typical)
         covariance, total = occasion_covariance(fitted, group), layout.paths.total_effects(theta)
         for column, variable in enumerate(variables):
             index = layout.index[variable]
@@ -26,6 +54,8 @@ def reliability(fitted: Fitted) -> pd.DataFrame:
                 weights[layout.index[measure]] = 0 if measure.latent else np.sign(total[layout.index[measure], index])
             with np.errstate(all="ignore"):
                 occasion = (weights @ total[:, index]) ** 2 * variance / (weights @ covariance @ weights)
-                curve = 1 - uncertainty[row_group == group, column].mean() / variance
+                # A column's curve has its level-2 part in it.
+                between = covariance[(layout.index[variable.part],) * 2] if variable.part else 0.0
+                curve = 1 - uncertainty[row_group == group, column].mean() / (variance + between)
             rows.append((label, variable.name, occasion, curve))
-    return pd.DataFrame(rows, columns=["group", "latent", "occasion", "curve"])
+    return rows

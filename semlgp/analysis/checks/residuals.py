@@ -18,8 +18,9 @@ from ..curves.prediction import shown_order
 
 def residuals(fitted: Fitted, by: str) -> pd.DataFrame:
     check_choice("by", by, ("response", "person"))
-    panel, theta = fitted.data("residuals()"), fitted.theta
-    likelihood = fitted.model.likelihood(panel, fitted.threads)
+    # One draw of each person's own parameters keeps the residuals standard normal.
+    panel, (theta, *_) = fitted.given_persons(fitted.data("residuals()"))
+    likelihood = fitted.model.series_likelihood(panel, len(theta), fitted.threads)
     with_sites, order = not likelihood.is_exact, shown_order(fitted, panel)
     with single_threaded_blas():
         if with_sites:
@@ -30,13 +31,13 @@ def residuals(fitted: Fitted, by: str) -> pd.DataFrame:
             return _person_fit(fitted, likelihood, left_out).iloc[order].reset_index(drop=True)
         ahead = _standardize(fitted, likelihood, *cell_predictions(likelihood, theta, Task.FORECAST, with_sites))
     rows = panel.rows_of(order)
-    place, item = np.nonzero(~np.isnan(panel.values[rows]))
+    place, item = np.nonzero(~np.isnan(likelihood.sample.values[rows]))
     row = rows[place]
     return pd.DataFrame(
         {
             "id": panel.ids[panel.person[row]],
             "time": panel.time[row],
-            "item": np.array(fitted.model.coding.items, dtype=object)[item],
+            "item": np.array([own.name for own in likelihood.layout.graph.observed], dtype=object)[item],
             "one_step": ahead[row, item],
             "leave_one_out": left_out[row, item],
         }
@@ -44,7 +45,7 @@ def residuals(fitted: Fitted, by: str) -> pd.DataFrame:
 
 
 def _standardize(fitted: Fitted, likelihood: Likelihood, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    layout, sample, theta = likelihood.layout, likelihood.sample, fitted.theta
+    layout, sample, theta = likelihood.layout, likelihood.sample, likelihood.theta
     uniform, group = generator(fitted.results.seed, Purpose.RESIDUALS).random(mean.shape), sample.row_group
     columns = zip(layout.kinds, sample.values.T, mean.T, np.sqrt(variance).T, uniform.T)
     return np.column_stack(
@@ -57,11 +58,12 @@ def _standardize(fitted: Fitted, likelihood: Likelihood, mean: np.ndarray, varia
 
 def _person_fit(fitted: Fitted, likelihood: Likelihood, left_out: np.ndarray) -> pd.DataFrame:
     """Each person's Mahalanobis distance, which is chi-square under the model. Ordinal items give a draw of y*."""
-    panel, theta, layout, sample = fitted.data("residuals()"), fitted.theta, likelihood.layout, likelihood.sample
-    values = panel.values
+    panel, theta, layout, sample = fitted.data("residuals()"), likelihood.theta, likelihood.layout, likelihood.sample
+    values = sample.values
     if isinstance(likelihood, EPLikelihood):
         likelihood.seed(fitted.results.seed, Purpose.RESIDUALS, np.arange(sample.persons) + 1)
         *_, values = underlying_draws(likelihood, theta, chains=1)
+        likelihood.site_mean[:] = values
     mean, variance = cell_predictions(likelihood, theta, Task.GRADIENT, with_sites=False)
     basis = layout.basis.of_sample(sample, theta)
     expected = np.einsum("npc,nc->np", mean_coefficients(layout, theta)[:, layout.observed][sample.row_group], basis)
@@ -69,13 +71,14 @@ def _person_fit(fitted: Fitted, likelihood: Likelihood, left_out: np.ndarray) ->
         np.bincount(panel.person, np.nansum(part, axis=1))
         for part in ((values - expected) * (values - mean) / variance, ~np.isnan(values), left_out**2)
     )
+    count = np.where(count > 0, count, np.nan)
     return pd.DataFrame(
         {
             "id": panel.ids,
             "group": np.array(fitted.model.group_labels, dtype=object)[panel.group],
             "mean_square": squares / count,
             "chisq": distance,
-            "df": count.astype(int),
+            "df": np.nan_to_num(count).astype(int),
             "pvalue": chdtrc(count, distance),
         }
     )

@@ -94,8 +94,9 @@ def _hold_out(bound: BoundModel, is_held_out: np.ndarray, options: Options) -> t
     kept = bound.panel.select(np.flatnonzero(~is_held_out))
     check_panel(bound.model, kept)
     fit = estimate(BoundModel(bound.model, kept, []), options, with_indices=False)
-    likelihood = bound.model.likelihood(bound.panel.select(np.flatnonzero(is_held_out)), fit.threads)
-    with single_threaded_blas():
+    likelihood = bound.model.likelihood(bound.panel.select(np.flatnonzero(is_held_out)), fit.threads, options.seed)
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        likelihood.prepare(fit.theta)
         if likelihood.evaluate(fit.theta) == -np.inf:
             raise DataError("The estimates from the other persons make these persons' responses impossible.")
         return fit, ESTIMATORS[fit.results.estimator].person_logliks(likelihood, options.seed)

@@ -39,7 +39,7 @@ def _simulated_scores(fitted: Fitted, panel: Panel, moves: np.ndarray, seed: int
     """Of new responses from the fit, at these persons' times and with their missing cells."""
     values = np.where(np.isnan(panel.values), np.nan, draw(fitted.model, fitted.theta, panel, seed)[0])
     likelihood = fitted.model.likelihood(replace(panel, values=values), fitted.threads)
-    likelihood.job.tolerance = 1e-3
+    likelihood.site_tolerance = 1e-3
     if likelihood.evaluate(fitted.theta) == -np.inf:
         raise ModelError("This fit is too near a boundary for score tests. Attend to its warnings, or use anova().")
     return likelihood.person_scores(moves)

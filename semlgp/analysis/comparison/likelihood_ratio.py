@@ -105,6 +105,11 @@ def check_same_data(records: dict[str, tuple[Coding, str, int]]) -> None:
                 f"compared: {listing(a.items)} (ordinal: {listing(a.categories) or 'none'}) against "
                 f"{listing(b.items)} (ordinal: {listing(b.categories) or 'none'})."
             )
+        if odd := set(a.person_items) ^ set(b.person_items):
+            raise DataError(
+                f"{listing(sorted(odd))} counts once for each person in only one of {first} and {name}, so their "
+                "likelihoods cannot be compared. Fit both with id=."
+            )
         if fingerprint != other_fingerprint:
             raise DataError(
                 f"{first} and {name} were fitted to different data ({rows:,} and {other_rows:,} rows). Fit both to "

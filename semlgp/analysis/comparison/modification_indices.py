@@ -54,7 +54,7 @@ def _with_absent_paths(fitted: Fitted) -> Fitted:
 def _score_tests(fitted: Fitted) -> pd.DataFrame:
     model, table, theta = fitted.model, fitted.model.table, fitted.theta
     panel = fitted.data("modification_indices()", moments_suffice=True)
-    likelihood = model.likelihood(panel, fitted.threads)
+    likelihood = model.likelihood(panel, fitted.threads, fitted.results.seed)
     warn(fitted.convergence_warnings())
     with single_threaded_blas():
         schedule = Schedule(likelihood.sample)
@@ -68,7 +68,8 @@ def _score_tests(fitted: Fitted) -> pd.DataFrame:
         if not candidates:
             return pd.DataFrame(columns=_COLUMNS).set_index("name")
         moves = np.concatenate([fitted_moves, *(own for _, _, own in candidates)])
-        likelihood.job.tolerance = 1e-9
+        likelihood.prepare(theta)
+        likelihood.site_tolerance = 1e-9 if fitted.results.nodes == 0 else 1e-4
         likelihood.evaluate(theta)
         score = moves.reshape(len(moves), -1) @ likelihood.gradient().ravel()
         own_scores = likelihood.person_scores(moves) if fitted.results.se in SE_BY_PERSONS else None

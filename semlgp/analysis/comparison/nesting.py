@@ -42,7 +42,7 @@ def is_nested(restricted: Fitted, general: Fitted) -> bool:
     ):
         return False
     if (small.graph.uses_time and small.coding.time != large.coding.time) or (
-        small.graph.carriers and small.coding.id != large.coding.id
+        small.graph.ties_rows and small.coding.id != large.coding.id
     ):
         return False
     embedding = Embedding(restricted, general, np.random.default_rng(0).uniform(0.5, 1.5, len(small.table.free)))
@@ -89,7 +89,7 @@ class Embedding:
 def changed_columns(first: Fitted, second: Fitted) -> list[str]:
     """Those that both fits have under one name, but with different values."""
     ours, theirs = first.descriptives.column_fingerprints, second.descriptives.column_fingerprints
-    roles = {"id": first.model.graph.carriers, "time": first.model.graph.uses_time}
+    roles = {"id": first.model.graph.ties_rows, "time": first.model.graph.uses_time}
     differing = [key.split(":", 1) for key in ours if theirs.get(key, ours[key]) != ours[key]]
     return list(dict.fromkeys(name for role, name in differing if roles.get(role, True)))
 

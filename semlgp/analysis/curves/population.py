@@ -12,7 +12,8 @@ from ...errors import DataError, warn
 from ...model.graph import Variable
 from ...results.estimates import delta_method
 from ...results.fitted import Fitted
-from ...results.moments import curve_noise_weights, mean_coefficients, process_covariance
+from ...results.moments import average_coefficients, curve_noise_weights, process_covariance
+from ...results.population import typical_person
 from ...results.reference_distributions import critical_value, degrees_of_freedom
 
 
@@ -81,7 +82,9 @@ def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
     rows = [layout.index[variable] for variable in variables]
     mean, error, critical = _by_group(
         fitted,
-        lambda group, theta: mean_coefficients(layout, theta)[rows] @ _average_basis(fitted, group, times, theta).T,
+        lambda group, theta: (
+            average_coefficients(fitted, group, theta)[rows] @ _average_basis(fitted, group, times, theta).T
+        ),
         level,
     )
     names = [variable.name for variable in variables]
@@ -121,7 +124,7 @@ def cross_correlation(fitted: Fitted, level: float) -> pd.DataFrame:
 def _correlations(
     fitted: Fitted, pairs: list[tuple[Variable, Variable]], lags: np.ndarray, shown: np.ndarray, level: float
 ) -> pd.DataFrame:
-    first, second = (np.array([fitted.model.layout.index[pair[side]] for pair in pairs]) for side in (0, 1))
+    first, second = (np.array([fitted.model.series_index(pair[side]) for pair in pairs]) for side in (0, 1))
     with np.errstate(all="ignore"):
         value, error, critical = _by_group(fitted, partial(_correlation, fitted, first, second, lags), level)
         # Fisher's z keeps the interval between -1 and 1.
@@ -136,12 +139,15 @@ def _correlation(
     fitted: Fitted, first: np.ndarray, second: np.ndarray, lags: np.ndarray, group: int, theta: np.ndarray
 ) -> np.ndarray:
     """The earlier time is the group's mean time, which matters only if the curve is not stationary."""
-    layout = fitted.model.layout
+    model, layout = fitted.model, fitted.model.series
     times = (
         fitted.descriptives.mean_time[group] + np.maximum(-lags, 0),
         fitted.descriptives.mean_time[group] + np.maximum(lags, 0),
     )
     bases = [_average_basis(fitted, group, time, theta) for time in times]
+    if model.graph.person_variables:
+        theta = typical_person(model.own, theta, fitted.descriptives.covariate_means[group])
+        bases = [basis[:, model.own.columns] for basis in bases]
     weights = curve_noise_weights(layout, theta)
     white = weights @ gather(theta, layout.paths.white) @ weights.T
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from ...data.assemble import assemble, read_ids
 from ...data.frames import Frame
@@ -13,15 +12,16 @@ from ...data.panel import Coding, Panel
 from ...data.values import label_of
 from ...engine.likelihood.exact import Likelihood
 from ...engine.likelihood.expectation_propagation import EPLikelihood
+from ...engine.likelihood.linear_algebra import apply, diagonal, outer
 from ...engine.likelihood.places import gather
 from ...engine.likelihood.posterior import process_posterior, underlying_draws
 from ...engine.likelihood.random_streams import Purpose
 from ...engine.likelihood.threads import single_threaded_blas
-from ...errors import DataError, listing, warn
+from ...errors import DataError, check_level, listing, warn
 from ...results.fitted import Fitted
 from ...results.moments import curve_noise_weights, mean_coefficients
 from ...results.options import as_list
-from ...results.reference_distributions import critical_value
+from .mixtures import mixture_quantile
 from .population import check_extrapolation, curve_variables
 from .requests import Request, as_frame, find_persons, id_column, interleave, is_frame, read_request, time_column
 
@@ -47,13 +47,15 @@ def panel_for(fitted: Fitted, data: Any, times: Any) -> Panel:
 
 
 def _read_persons(frame: Frame, coding: Coding) -> Panel:
-    has_items = any(frame.match(item) for item in coding.items)
-    assembled = assemble(frame, coding if has_items else replace(coding, items=[]))
+    changing = [item for item in coding.items if item not in coding.person_items]
+    has_items = any(frame.match(item) for item in changing)
+    for item in () if has_items else changing:
+        frame = frame.with_column(pd.Series(np.nan, range(frame.length), name=item), frame)
+    assembled = assemble(frame, coding)
     warn(assembled.warnings)
-    if has_items:
-        return assembled.panel
-    warn([f"No responses were given for {listing(assembled.panel.ids, 5)}, so they get the population curve."])
-    return replace(assembled.panel, values=np.full((len(assembled.source_rows), len(coding.items)), np.nan))
+    if not has_items and changing:
+        warn([f"No responses were given for {listing(assembled.panel.ids, 5)}, so they get the population curve."])
+    return assembled.panel
 
 
 def shown_order(fitted: Fitted, panel: Panel) -> np.ndarray:
@@ -62,7 +64,7 @@ def shown_order(fitted: Fitted, panel: Panel) -> np.ndarray:
 
 
 def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float) -> pd.DataFrame:
-    critical = float(critical_value(level))
+    level = check_level(level)
     persons = shown_order(fitted, panel) if ids is None else find_persons(panel, list(dict.fromkeys(as_list(ids))))
     request = read_request(fitted.model, panel, times, persons)
     if not len(request.time):
@@ -72,37 +74,42 @@ def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float) ->
     results = np.empty((4, len(request.time), len(names)))
     counts = np.bincount(request.person)
     batch = ((np.cumsum(counts) - counts) // _PREDICTIONS_AT_ONCE)[request.person]
+    lined, thetas = fitted.given_persons(panel)
     with single_threaded_blas():
         for number in np.unique(batch):
             asked = np.flatnonzero(batch == number)
-            means, sd = _conditionals(fitted, panel, request.select(asked))
-            mean, spread = means.mean(axis=0), np.sqrt(sd**2 + means.var(axis=0))
-            bounds = [_mixture_quantile(means, sd, mean + z * spread, z) for z in (-critical, critical)]
+            means, sd = _conditionals(fitted, lined, thetas, request.select(asked))
+            mean, spread = means.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + means.var(axis=0))
+            bounds = [mixture_quantile(means, sd, 1 / len(means), (1 + sign * level) / 2) for sign in (-1, 1)]
             results[:, asked] = mean, spread, *bounds
     return as_frame(panel, request, names, dict(zip(("mean", "sd", "lower", "upper"), results)))
 
 
-def _conditionals(fitted: Fitted, panel: Panel, request: Request) -> tuple[np.ndarray, np.ndarray]:
-    """The curves' means given each draw of y* (draws x predictions x curves), and their sd, which all share."""
-    model, theta = fitted.model, fitted.theta
-    persons, person = np.unique(request.person, return_inverse=True)
+def _conditionals(fitted: Fitted, panel: Panel, thetas: np.ndarray, request: Request) -> tuple[np.ndarray, np.ndarray]:
+    """The curves' means and sds given each draw of the persons' parameters and of y*: draws x predictions x curves."""
+    model, (persons, person) = fitted.model, np.unique(request.person, return_inverse=True)
     chosen = panel.select(persons)
+    lines, group = np.unique(chosen.group, return_inverse=True)
+    chosen = replace(chosen, group=group)
     row = np.where(request.row < 0, -1, request.row - panel.offsets[request.person] + chosen.offsets[person])
     merged, source, places = interleave(chosen, replace(request, person=person, row=row))
-    likelihood = model.likelihood(merged, fitted.threads)
-    reader = _Reader(fitted, likelihood, places)
-    probed = np.bincount(places, minlength=len(source)) > 0
-    processes, covariance = process_posterior(likelihood, theta, probed)
-    sd = reader.sd(covariance)
-    if not isinstance(likelihood, EPLikelihood):
-        return reader.mean(processes, merged.values)[None], sd
-    sampler = likelihood.on(model.sample(chosen), fitted.threads)
-    sampler.seed(fitted.results.seed, Purpose.CURVES, persons)
-    means = []
-    for draw in underlying_draws(sampler, theta, _CHAINS):
-        likelihood.site_mean[source >= 0] = draw[source[source >= 0]]
-        means.append(reader.mean(process_posterior(likelihood, theta, None)[0], likelihood.site_mean))
-    return np.array(means), sd
+    likelihood = model.series_likelihood(merged, len(lines), fitted.threads)
+    sampler = None if likelihood.is_exact else model.series_likelihood(chosen, len(lines), fitted.threads)
+    if sampler:
+        sampler.seed(fitted.results.seed, Purpose.CURVES, persons)
+    probed, means, sds = np.bincount(places, minlength=len(source)) > 0, [], []
+    targets = [*map(model.series_index, curve_variables(fitted))]
+    for theta in thetas[:, lines]:
+        reader = _Reader(likelihood, theta, targets, places)
+        processes, covariance = process_posterior(likelihood, theta, probed)
+        sds.append(reader.sd(covariance))
+        if not (isinstance(likelihood, EPLikelihood) and isinstance(sampler, EPLikelihood)):
+            means.append(reader.mean(processes, likelihood.sample.values))
+            continue
+        for draw in underlying_draws(sampler, theta, -(-_CHAINS // len(thetas))):
+            likelihood.site_mean[source >= 0] = draw[source[source >= 0]]
+            means.append(reader.mean(process_posterior(likelihood, theta, None)[0], likelihood.site_mean))
+    return np.array(means), np.repeat(sds, len(means) // len(sds) if len(sds) > 1 else 1, axis=0)
 
 
 class _Reader:
@@ -111,30 +118,24 @@ class _Reader:
     The items enter because they reveal part of a latent variable's white noise at their own occasion.
     """
 
-    def __init__(self, fitted: Fitted, likelihood: Likelihood, places: np.ndarray) -> None:
+    def __init__(self, likelihood: Likelihood, theta: np.ndarray, targets: list[int], places: np.ndarray) -> None:
         layout, sample, self.places = likelihood.layout, likelihood.sample, places
-        targets = [layout.index[variable] for variable in curve_variables(fitted)]
-        group, pattern = sample.row_group[places], sample.pattern[places]
-        basis = layout.basis.with_rates(sample.basis[places], sample.time[places], fitted.theta[group])
-        self.constant, self.noise = np.empty((2, len(places), len(targets)))
-        self.on_processes = np.empty((len(places), len(targets), len(layout.carriers)))
-        self.on_items = np.zeros((len(places), len(targets), len(layout.observed)))
-        for number, first in zip(*np.unique(pattern, return_index=True)):
-            theta, asked = fitted.theta[group[first]], pattern == number
-            seen = np.flatnonzero(~np.isnan(sample.values[places[first]]))
-            total, white = layout.paths.total_effects(theta), gather(theta, layout.paths.white)
-            own, items = curve_noise_weights(layout, theta)[targets], total[layout.observed[seen]]
-            noise = items @ white @ items.T
-            scale = 1 / np.sqrt(np.where(noise.diagonal() > 0, noise.diagonal(), 1.0))
-            scales = np.outer(scale, scale)
-            slopes = own @ white @ items.T @ (np.linalg.pinv(noise * scales, hermitian=True) * scales)
-            coefficients = mean_coefficients(layout, theta)
-            self.constant[asked] = (
-                basis[asked] @ (coefficients[targets] - slopes @ coefficients[layout.observed[seen]]).T
-            )
-            self.on_processes[asked] = (total[targets] - slopes @ items)[:, layout.carriers]
-            self.on_items[np.ix_(asked, np.arange(len(targets)), seen)] = slopes
-            self.noise[asked] = ((own - slopes @ items) @ white * (own - slopes @ items)).sum(axis=1)
+        group = sample.row_group[places]
+        basis = layout.basis.with_rates(sample.basis[places], sample.time[places], theta[group])
+        # Each array has a line for each pattern of group and missing cells.
+        _, first, pattern = np.unique(sample.pattern[places], return_index=True, return_inverse=True)
+        theta, seen = theta[group[first]], ~np.isnan(sample.values[places[first]])
+        total, white = layout.paths.total_effects(theta), gather(theta, layout.paths.white)
+        own, items = curve_noise_weights(layout, theta)[:, targets], total[:, layout.observed] * seen[:, :, None]
+        noise = items @ white @ items.mT
+        scale = 1 / np.sqrt(np.where(diagonal(noise) > 0, diagonal(noise), 1.0))
+        scales = outer(scale, scale)
+        slopes = own @ white @ items.mT @ (np.linalg.pinv(noise * scales, hermitian=True) * scales) * seen[:, None]
+        coefficients = mean_coefficients(layout, theta)
+        self.constant = apply((coefficients[:, targets] - slopes @ coefficients[:, layout.observed])[pattern], basis)
+        self.on_processes = (total[:, targets] - slopes @ items)[:, :, layout.carriers][pattern]
+        self.on_items = slopes[pattern]
+        self.noise = ((own - slopes @ items) @ white * (own - slopes @ items)).sum(axis=2)[pattern]
 
     def mean(self, processes: np.ndarray, values: np.ndarray) -> np.ndarray:
         mean = self.constant + np.einsum("ntq,nq->nt", self.on_processes, processes[self.places])
@@ -147,21 +148,3 @@ class _Reader:
     def sd(self, covariance: np.ndarray) -> np.ndarray:
         variance = (self.on_processes @ covariance[self.places] * self.on_processes).sum(axis=2) + self.noise
         return np.sqrt(np.maximum(variance, 0.0))
-
-
-def _mixture_quantile(means: np.ndarray, sd: np.ndarray, guess: np.ndarray, z: float) -> np.ndarray:
-    """Of an equal mixture of normals with one sd, by Newton's method kept inside a shrinking bracket."""
-    low, high = means.min(axis=0) + z * sd, means.max(axis=0) + z * sd
-    quantile, scale = np.clip(guess, low, high), np.maximum(sd, 1e-9 * (high - low) + 1e-100)
-    for _ in range(60 if len(means) > 1 else 0):
-        standardized = (quantile - means) / scale
-        excess = ndtr(standardized).mean(axis=0) - ndtr(z)
-        if np.all((np.abs(excess) < 1e-6) | (high - low < 1e-9 * scale)):
-            break
-        density = np.exp(-(standardized**2) / 2).mean(axis=0) / (np.sqrt(2 * np.pi) * scale)
-        low, high = np.where(excess < 0, quantile, low), np.where(excess < 0, high, quantile)
-        step = quantile - excess / np.maximum(density, 1e-100)
-        quantile = np.where(
-            np.abs(excess) < 1e-6, quantile, np.where((low <= step) & (step <= high), step, (low + high) / 2)
-        )
-    return quantile

@@ -1,4 +1,4 @@
-"""Sampling designs, and the simulated example data."""
+"""Sampling designs."""
 
 from collections.abc import Mapping
 
@@ -7,8 +7,6 @@ import pandas as pd
 
 from ...engine.likelihood.random_streams import Purpose, generator
 from ...errors import ModelError, check_choice, check_count
-from ...results.options import Options
-from .responses import simulate
 
 
 def design(
@@ -72,50 +70,3 @@ def design(
     if isinstance(persons, Mapping):
         frame["group"] = pd.Categorical.from_codes(np.repeat(np.arange(len(sizes)), sizes)[person], list(persons))
     return frame[random.random(len(frame)) >= missed].reset_index(drop=True)
-
-
-# The first has the estimates of Chen and Zhang's BPD study as its truth, and the second their Study II's values.
-_EXAMPLES = {
-    "bpd": (
-        """
-        negative_affect ~ c(1.630, 1.549)*1 + gp(se, variance=c(0.440, 0.234), lengthscale=c(0.249, 0.237)) | group
-        negative_affect ~~ 0.091*negative_affect
-        """,
-        lambda: design({"BPD": 46, "MDD": 38}, 29, 6, hours=(8, 22), missed=0.12),
-    ),
-    "ordinal": (
-        """
-        distress =~ tense + 1*worried + 0.65*sad + 0.62*irritable + 0.53*tired
-        distress ~ 0.79*1 + gp(se, variance=1.27, lengthscale=0.3)
-        tense | 0*t1 + 1.84*t2; worried | 0.45*t1 + 1.45*t2; sad | -0.25*t1 + 0.44*t2
-        irritable | -0.27*t1 + 1.37*t2; tired | 0.34*t1 + 1.55*t2
-        """,
-        lambda: design(60, 14, 5, missed=0.15),
-    ),
-}
-
-
-def example_data(name: str = "bpd") -> pd.DataFrame:
-    """Simulated data to try things on. No real person is in it, as the ids say.
-
-    Parameters
-    ----------
-    name : str
-        "bpd" has two groups and one continuous score; "ordinal" has five three-category items.
-
-    Returns
-    -------
-    DataFrame
-        Its `attrs["model"]` holds the true model.
-
-    Examples
-    --------
-    >>> list(semlgp.example_data("bpd"))
-    ['id', 'time', 'group', 'negative_affect']
-    """
-    check_choice("name", name, list(_EXAMPLES))
-    model, schedule = _EXAMPLES[name]
-    data = simulate(model, schedule(), Options(), curves=False)
-    data["id"] = [f"simulated-{person:02d}" for person in data["id"]]
-    data.attrs = {"simulated": True, "model": "\n".join(line.strip() for line in model.strip().splitlines())}
-    return data

@@ -15,11 +15,14 @@ from ...engine.likelihood.posterior import prior_processes
 from ...engine.likelihood.random_streams import Purpose, generator
 from ...engine.likelihood.threads import single_threaded_blas
 from ...engine.optimiser.cholesky_blocks import CovarianceBlock, connected_variances
+from ...engine.persons.draws import draw_persons
+from ...engine.persons.person_model import SAMPLED_RESIDUAL
 from ...errors import DataError, ModelError, check_count, listing, warn
 from ...fitting.binding import plan_coding
 from ...model.builder import build_graph
 from ...model.graph import Graph, Role
 from ...model.groups import Grouping
+from ...model.person_level import implied_person_columns
 from ...results.fitted import Fitted, Model
 from ...results.options import Options
 from ...syntax.parser import parse_statements
@@ -27,16 +30,36 @@ from ...syntax.parser import parse_statements
 
 def draw(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The items at every row (ordinal ones as their categories' places), and every variable's curve."""
-    layout, seed = model.layout, check_count("seed", seed, 0)
-    likelihood = model.likelihood(replace(panel, values=np.full((len(panel.time), len(layout.observed)), np.nan)), 1)
+    layout, seed, person = model.layout, check_count("seed", seed, 0), panel.person
+    panel = replace(panel, values=np.full((len(panel.time), len(layout.observed)), np.nan))
+    if not model.graph.person_variables:
+        return _draw_series(model, theta, panel, seed)
+    deviations, values = draw_persons(model.own, theta, model.sample(panel), seed)
+    own, variables = model.own.own(theta[panel.group], deviations), np.empty((len(person), len(layout.variables)))
+    items, curves = panel.values.copy(), dict(zip(model.graph.person_variables, values[person].T))
+    items[:, model.own.items], changing = _draw_series(model, own, replace(panel, group=np.arange(len(own))), seed)
+    for variable, index in layout.index.items():
+        variables[:, index] = curves[variable] if variable.per_person else changing[:, model.series_index(variable)]
+    for item, column in enumerate(model.graph.observed):
+        if column.per_person:
+            sd = np.sqrt((1 - SAMPLED_RESIDUAL) * gather(theta, layout.residuals)[panel.group, item])
+            underlying = (
+                curves[column] + (sd * generator(seed, Purpose.NOISE, 1 + item).standard_normal(len(sd)))[person]
+            )
+            items[:, item] = column.kind.observe(underlying, panel.group[person], theta[:, layout.thresholds_of(item)])
+    return items, variables
+
+
+def _draw_series(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    layout, likelihood = model.series, model.series_likelihood(panel, len(theta), 1)
     likelihood.seed(seed, Purpose.PROCESSES)
     group = likelihood.sample.row_group
     own = generator(seed, Purpose.NOISE).standard_normal((len(group), len(layout.variables)))
     variables = np.empty(own.shape)
+    by_line = np.split(np.argsort(group, kind="stable"), np.bincount(group, minlength=len(theta)).cumsum())
     with single_threaded_blas():
         processes = prior_processes(likelihood, theta)
-        for level, values in enumerate(theta):
-            rows = group == level
+        for rows, values in zip(by_line, theta):
             variances, axes = np.linalg.eigh(gather(values, layout.paths.white))
             own[rows] = own[rows] @ (axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T)
             basis = layout.basis.with_rates(likelihood.sample.basis[rows], panel.time[rows], values)
@@ -51,7 +74,9 @@ def draw(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tuple[np.n
 
 
 def _true_curves(model: Model, variables: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"true_{v.name}": variables[:, index] for index, v in enumerate(model.layout.variables) if v.has_curve}
+    """And the person-level variables that no column shows."""
+    shown = (v for v in model.layout.variables if v.has_curve or (v.per_person and (v.latent or v.part_of)))
+    return {f"true_{variable.name}": variables[:, model.layout.index[variable]] for variable in shown}
 
 
 def categories_of(places: np.ndarray, labels: list[str]) -> Any:
@@ -91,6 +116,7 @@ def simulate(model: str, design: Any, options: Options, curves: bool) -> pd.Data
         raise DataError(f"Every row of the design needs its id, time, group and covariates. {assembled.warnings[-1]}")
     warn(assembled.warnings)
     coding = replace(assembled.coding, items=coding.items, categories=_written_categories(graph))
+    coding.person_items = implied_person_columns(graph, set(coding.covariates) - set(coding.person_level))
     bound = Model(statements, coding, Grouping(tuple(coding.groups)), False, assembled.panel.time)
     items, variables = draw(bound, _written_theta(bound), assembled.panel, options.seed)
     columns = {

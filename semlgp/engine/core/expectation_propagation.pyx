@@ -17,8 +17,8 @@ cdef double LEAST_SHARE = 1e-7
 
 cdef double propagate(Gaussian model) except? -1 nogil:
     """Update all sites at once until they settle; then the EP log-likelihood, with its gradient in the scores."""
-    cdef double* mean = &model.job.site_mean[model.first, 0]
-    cdef double* extra = &model.job.site_variance[model.first, 0]
+    cdef double* mean = &model.job.site_mean[model.job.offsets[model.person], 0]
+    cdef double* extra = &model.job.site_variance[model.job.offsets[model.person], 0]
     cdef Py_ssize_t count, k, at
     cdef Cell* cells = find_cells(model, &count)
     cdef double* proposed = model.arena.take(2 * count)

@@ -163,8 +163,10 @@ cdef class Gaussian:
         cdef double* basis
         cdef const double* coefficients
         self.arena.used = 0
-        self.person, self.first = person, self.job.offsets[person]
-        self.count = self.job.offsets[person + 1] - self.first
+        self.person, self.first = person, self.job.source[person]
+        self.count = self.job.offsets[person + 1] - self.job.offsets[person]
+        if self.job.at_nodes:
+            memset(self.cached, 0, sizeof(self.cached))
         self.inputs = &self.job.group_inputs[self.job.group[person], 0]
         self.scores = &self.job.scores[person, 0]
         self.basis = &self.job.basis[self.first, 0]

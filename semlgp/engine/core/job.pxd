@@ -37,6 +37,7 @@ cdef class Job:
     cdef const int[::1] column_rate  # columns: which rate multiplies each, or -1
     cdef const int[::1] random_column, random_variable  # random() coefficients: the column and carrier of each
     cdef const int[::1] first_threshold  # items + 1: where each item's thresholds start
+    cdef bint independent  # the items' noises
 
     # The data, set once by Likelihood.
     cdef public const double[::1] time  # rows
@@ -44,6 +45,10 @@ cdef class Job:
     cdef public const double[:, ::1] values  # rows x items, NaN where missing. Under EP it is `site_mean`
     cdef public const signed char[:, ::1] codes  # rows x items: the category, or -1. Set by EPLikelihood
     cdef public const Py_ssize_t[::1] offsets  # persons + 1: each one's first row
+    # With `at_nodes`, GRADIENT and PROPAGATE run at the nodes of an integral. Each node counts as a person, and has its
+    # own lines of inputs and its own sites, but reads a real person's data.
+    cdef public bint at_nodes
+    cdef public const Py_ssize_t[::1] source  # persons: the first row of each one's data
     cdef public const Py_ssize_t[::1] group  # persons: which line of `group_inputs` is theirs
     cdef public const Py_ssize_t[::1] kernel_class  # persons: which line of `kernel_inputs` is theirs
     cdef public const Py_ssize_t[::1] pattern  # rows: equal for one group and set of missing cells

@@ -26,6 +26,7 @@ cdef class Job:
         self.columns, self.rates = len(layout.basis.column_rate), layout.basis.rate_count
         self.column_rate, self.first_threshold = layout.basis.column_rate, layout.first_threshold
         self.random_column, self.random_variable = layout.paths.random_column, layout.paths.random_carrier
+        self.independent = layout.has_independent_noise
         self.lock = PyThread_allocate_lock()
         self.term_count, self.kernels = len(layout.kernels.terms), []
         self.terms = <Term*> calloc(self.term_count + 1, sizeof(Term))

@@ -7,7 +7,9 @@ from .expectation_propagation cimport propagate
 from .gaussian cimport ITEM_PROBES, NO_PROBES, PROCESS_PROBES, Gaussian
 from .gibbs cimport draw_predictors, impute
 from .importance_sampling cimport weigh_draws
-from .job cimport DRAW, FORECAST, IMPUTE, POSTERIOR, PRIOR_DRAW, PROPAGATE, WEIGH, Job
+from .job cimport DRAW, FORECAST, GRADIENT, IMPUTE, POSTERIOR, PRIOR_DRAW, PROPAGATE, WEIGH, Job
+from .lane_filter cimport filter_in_lanes, suits_lanes
+from .solver_choice cimport CHEAPEST
 
 # Rows between checks for Ctrl-C, which need the GIL.
 cdef Py_ssize_t PATIENCE = 20000
@@ -24,21 +26,27 @@ cdef class Worker:
         """Take batches of persons from the job until none is left."""
         cdef Gaussian model = self.model
         cdef Job job = model.job
-        cdef Py_ssize_t total = job.persons.shape[0], rows = 0, start, position, person
+        cdef Py_ssize_t total = job.persons.shape[0], rows = 0, position, end, person
+        cdef bint in_lanes = job.at_nodes and job.task == GRADIENT and job.method == CHEAPEST and suits_lanes(job)
         with nogil:
             model.begin()
-            start = job.claim()
-            while start < total:
-                for position in range(start, min(start + job.batch, total)):
+            position = job.claim()
+            while position < total:
+                end = min(position + job.batch, total)
+                while position < end:
                     person = job.persons[position]
-                    model.load(person)
-                    job.loglik[person] = perform(model)
-                    rows += model.count
+                    if in_lanes:
+                        position += filter_in_lanes(job, model.arena, position, end)
+                    else:
+                        model.load(person)
+                        job.loglik[person] = perform(model)
+                        position += 1
+                    rows += job.offsets[person + 1] - job.offsets[person]
                 if rows > PATIENCE:
                     rows = 0
                     with gil:
                         PyErr_CheckSignals()
-                start = job.claim()
+                position = job.claim()
 
 
 cdef double perform(Gaussian model) except? -1 nogil:

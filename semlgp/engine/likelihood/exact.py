@@ -1,13 +1,13 @@
 """The exact log-likelihood of a sample as a function of theta, with its gradient."""
 
-from typing import Self
-
 import numpy as np
 
 from ... import limits
+from ...data.panel import offsets_of
 from ...errors import DataError
 from ..core.job import Job, Task
 from ..core.worker import Worker
+from .base import BaseLikelihood
 from .layout import Layout
 from .random_streams import Purpose, bit_generator
 from .sample import Sample
@@ -19,21 +19,14 @@ _CELLS_PER_THREAD = 1200
 Sites = tuple[np.ndarray, np.ndarray] | None
 
 
-class Likelihood:
-    """It remembers its latest run, which `gradient` and `person_scores` describe."""
-
-    is_exact = True
-    # What follows from how precise the gradient and the value are: the step for a difference of the gradient, the
-    # eigenvalue below which that difference must be central, and the share of an expected gain that may be noise.
-    difference_step, near_singular, value_noise = 1e-5, 1e-3, 0.0
-
+class Likelihood(BaseLikelihood):
     def __init__(self, layout: Layout, sample: Sample, groups: int, threads: int) -> None:
-        self.layout, self.sample, self.groups, self.threads = layout, sample, groups, threads
+        super().__init__(layout, sample, groups, threads)
         self.job = job = Job(layout)
         job.time, job.basis, job.values = sample.time, sample.basis, sample.values
-        job.offsets, job.group, job.pattern = sample.offsets, sample.group, sample.pattern
-        job.byte_limit, job.tolerance = limits.SOLVER_BYTES, 1e-7
-        job.loglik = self.logliks = np.zeros(sample.persons)
+        job.offsets, job.source, job.group, job.pattern = sample.offsets, sample.offsets, sample.group, sample.pattern
+        job.byte_limit = limits.SOLVER_BYTES
+        job.loglik = self.logliks
         job.scores = self.scores = np.zeros((sample.persons, layout.width))
         job.probed = self.probed = np.zeros(len(sample.time), dtype=np.uint8)
         self._kernels_by_person = bool(len(layout.kernels.links))
@@ -45,16 +38,9 @@ class Likelihood:
         some = sample.values[:: 1 + len(sample.values) // 2000]
         self._least_noise = np.nan_to_num(1e-7 * (np.fmax.reduce(some) - np.fmin.reduce(some)) ** 2)
 
-    def on(self, sample: Sample, threads: int) -> Self:
-        """The same likelihood, of another sample."""
-        return type(self)(self.layout, sample, self.groups, threads)
-
     def weigh(self, weights: np.ndarray) -> None:
-        """Count each person this many times."""
-        self.weights = weights
-        self.job.persons = np.flatnonzero(weights)
-        self.logliks[weights == 0] = self.scores[weights == 0] = 0.0
-        self._membership = weights * (self.sample.group == np.arange(self.groups)[:, None])
+        super().weigh(weights)
+        self.job.persons, self.scores[weights == 0] = np.flatnonzero(weights), 0.0
 
     def seed(self, seed: int, purpose: Purpose, keys: np.ndarray | None = None) -> None:
         """One stream for each person, so that draws do not depend on the threads, nor on who else is there."""
@@ -63,11 +49,16 @@ class Likelihood:
 
     def run(self, task: int, theta: np.ndarray, with_sites: bool = False) -> float:
         """Do a task for every person. Returns the summed log-likelihood, which is -inf if theta is impossible."""
-        job, layout = self.job, self.layout
         self.theta = theta
+        self._execute(task, theta, self._kernel_arguments(), with_sites)
+        total = float(self.weights @ self.logliks)
+        return total if np.isfinite(total) else -np.inf
+
+    def _execute(self, task: int, theta: np.ndarray, kernels: tuple[np.ndarray, np.ndarray], with_sites: bool) -> None:
+        job, layout = self.job, self.layout
         job.group_inputs = inputs = layout.group_inputs(theta)
-        job.kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*self._kernel_arguments()))
-        job.task, job.has_extra = task, with_sites
+        job.kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*kernels))
+        job.task, job.has_extra, job.tolerance = task, with_sites, self.site_tolerance
         if layout.has_independent_noise:
             # The quick collapse divides by the noise variances, so it needs them well above zero.
             noise = inputs[:, layout.parts["covariance"]][:, :: len(layout.observed) + 1]
@@ -81,8 +72,22 @@ class Likelihood:
                 f"{limits.SOLVER_BYTES / 1e9:g} GB. Use gp(exp) or a Matern kernel, whose cost is linear in the "
                 "occasions, or average the series over longer intervals."
             ) from None
-        total = float(self.weights @ self.logliks)
-        return total if np.isfinite(total) else -np.inf
+
+    def at_nodes(self, task: int, theta: np.ndarray, owner: np.ndarray, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+        """For each line of theta: the log-likelihood of the person `owner`, and its gradient.
+
+        After this, the likelihood serves only for more such calls.
+        """
+        job, sample, nodes = self.job, self.sample, np.arange(len(owner))
+        job.source, job.offsets, job.at_nodes = sample.offsets[owner], offsets_of(sample.counts[owner]), True
+        job.persons = job.group = job.kernel_class = nodes
+        job.loglik, job.scores = logliks, scores = np.zeros(len(nodes)), np.zeros((len(nodes), self.layout.width))
+        job.batch = 8 * (1 + len(nodes) // (100 * len(self._workers)))
+        kernels = theta, sample.kernel_covariates[owner]
+        if sites is not None:
+            job.site_mean, job.site_variance = sites
+        self._execute(task, theta, kernels, sites is not None)
+        return logliks, self.layout.pull_group(theta, scores) + self.layout.pull_kernels(*kernels, scores)
 
     def _kernel_arguments(self) -> tuple[np.ndarray, np.ndarray]:
         if self._kernels_by_person:
@@ -92,18 +97,7 @@ class Likelihood:
     def evaluate(self, theta: np.ndarray) -> float:
         return self.run(Task.GRADIENT, theta)
 
-    def sites(self) -> Sites:
-        """What an evaluation would start from, to give to `restore` later."""
-        return None
-
-    def restore(self, sites: Sites) -> None:
-        pass
-
-    def by_group(self, by_person: np.ndarray) -> np.ndarray:
-        return self._membership @ by_person
-
     def gradient(self) -> np.ndarray:
-        """By theta."""
         summed = self.by_group(self.scores)
         gradient = self.layout.pull_group(self.theta, summed)
         if self._kernels_by_person:
@@ -111,7 +105,6 @@ class Likelihood:
         return gradient + self.layout.pull_kernels(*self._kernel_arguments(), summed)
 
     def person_scores(self, directions: np.ndarray, persons: np.ndarray | None = None) -> np.ndarray:
-        """Each person's own derivative along each direction (directions x groups x parameters)."""
         layout, sample = self.layout, self.sample
         persons = np.arange(sample.persons) if persons is None else persons
         scores = np.empty((len(persons), len(directions)))

@@ -12,8 +12,8 @@ from .layout import Layout
 from .sample import Sample
 
 
-def likelihood_for(layout: Layout, sample: Sample, groups: int, threads: int) -> Likelihood:
-    """The exact one where there is one."""
+def series_likelihood(layout: Layout, sample: Sample, groups: int, threads: int) -> Likelihood:
+    """Of a model without person-level variables: the exact one where there is one."""
     return (EPLikelihood if layout.inexact_items else Likelihood)(layout, sample, groups, threads)
 
 
@@ -32,12 +32,12 @@ class EPLikelihood(Likelihood):
 
     def evaluate(self, theta: np.ndarray) -> float:
         if not self._sites_are_set:
-            self._start_sites(theta)
+            self.start_sites(theta)
         total = self.run(Task.PROPAGATE, theta, with_sites=True)
         self._sites_are_set = total > -np.inf
         return total
 
-    def _start_sites(self, theta: np.ndarray) -> None:
+    def start_sites(self, theta: np.ndarray) -> None:
         layout, group = self.layout, self.sample.row_group
         for item in layout.inexact_items:
             variance, thresholds = theta[:, layout.residuals[item]], theta[:, layout.thresholds_of(item)]

@@ -25,3 +25,47 @@ def outside_span(vectors: np.ndarray, span: np.ndarray) -> np.ndarray:
 def positive_definite(matrix: np.ndarray, floor: float) -> np.ndarray:
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
+
+
+def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """This and the rest work on stacks."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return first[..., :, None] * second[..., None, :]
+
+
+def symmetric(matrices: np.ndarray) -> np.ndarray:
+    return (matrices + matrices.mT) / 2
+
+
+def diagonal(matrices: np.ndarray) -> np.ndarray:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
+def log_diagonal(roots: np.ndarray) -> np.ndarray:
+    """The log-determinant of a triangular matrix."""
+    return np.log(diagonal(roots)).sum(axis=-1)
+
+
+def firm_cholesky(matrices: np.ndarray) -> np.ndarray:
+    """Of semidefinite matrices, with the diagonal raised by too little to show in any estimate."""
+    return np.linalg.cholesky(matrices + (1e-8 * np.abs(matrices) + 1e-40) * np.eye(matrices.shape[-1]))
+
+
+def pull_cholesky(roots: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """A gradient by Cholesky factors, to one by their matrices (Murray, 2016)."""
+    inverse = np.linalg.inv(roots)
+    inner = np.tril(roots.mT @ np.tril(slopes)) * (1 - np.eye(roots.shape[-1]) / 2)
+    return symmetric(inverse.mT @ inner @ inverse)
+
+
+def semidefinite_root(matrix: np.ndarray) -> np.ndarray:
+    """The Cholesky factor of a lower triangle, with zero for any pivot that is not positive. It takes complex steps."""
+    root = np.zeros(matrix.shape, dtype=matrix.dtype)
+    for j in range(len(matrix)):
+        column = matrix[j:, j] - root[j:, :j] @ root[j, :j]
+        if column[0].real > 1e-14 * matrix[j, j].real and column[0].real > 0:
+            root[j:, j] = column / np.sqrt(column[0])
+    return root

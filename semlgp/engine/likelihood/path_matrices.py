@@ -31,7 +31,7 @@ class PathMatrices:
             elif parameter.role is Role.WHITE:
                 first, second = (places.index[end.variable] for end in ends)
                 self.white[first, second] = self.white[second, first] = place
-            elif parameter.role is Role.RANDOM:
+            elif parameter.role is Role.RANDOM and not any(end.per_person for end in parameter.ends):
                 first, second = map(randoms.index, ends)
                 self.random[first, second] = self.random[second, first] = place
         self._identity, self._depth, self._has_feedback = np.eye(size), size, graph.has_feedback
@@ -40,6 +40,9 @@ class PathMatrices:
             for variable in graph.causal_order:
                 depth[variable] = max((depth[edge.source] + 1 for edge in variable.parents), default=0)
             self._depth = max(depth.values())
+        # On average, rv() adds its variable to an intercept, and a column takes up its level-2 part.
+        self._adds = [(v, v.intercept.rv) for v in places.variables if v.intercept.rv]
+        self._parts = [(v, v.part) for v in places.variables if v.part]
 
     def reach(self) -> np.ndarray:
         """Not zero where a path leads from the column's variable to the row's."""
@@ -58,12 +61,21 @@ class PathMatrices:
             total = self._identity + edges @ total
         return total
 
+    def mean_effects(self, theta: np.ndarray) -> np.ndarray:
+        """T, with what person-level variables add to intercepts. It serves for starting values."""
+        total, index = self.total_effects(theta), self._places.index
+        for variable, rv in self._adds:
+            total = total + total[..., :, index[variable], None] * total[..., None, index[rv], :]
+        for variable, part in self._parts:
+            total[..., index[variable], :] += total[..., index[part], :]
+        return total
+
     def total_means(self, theta: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """The mean of every variable, at one row of the basis for each group of theta."""
         index, place = self._places.index, self._places.place
         means = (gather(theta, self.coefficients) * basis[..., None, :]).sum(axis=-1)
-        if self._has_feedback:
-            return (self.total_effects(theta) @ means[..., None])[..., 0]
+        if self._has_feedback or self._adds or self._parts:
+            return (self.mean_effects(theta) @ means[..., None])[..., 0]
         for variable in self._places.graph.causal_order:
             for edge in variable.parents:
                 assert edge.source is not None

@@ -60,7 +60,7 @@ def underlying_draws(likelihood: EPLikelihood, theta: np.ndarray, chains: int) -
     Gibbs steps move a person's overall level only slowly. So there are many short chains, each started from
     its own draw from the EP posterior, and each without its first sweep.
     """
-    likelihood.job.tolerance = 1e-5
+    likelihood.site_tolerance = 1e-5
     _require(likelihood.evaluate(theta))
     sites = likelihood.sites()
     likelihood.start_gibbs()
@@ -70,4 +70,5 @@ def underlying_draws(likelihood: EPLikelihood, theta: np.ndarray, chains: int) -
             likelihood.run(Task.DRAW, theta, with_sites=sweep == 0)
             likelihood.run(Task.IMPUTE, theta)
             if sweep:
-                yield likelihood.site_mean
+                yield likelihood.site_mean.copy()
+    likelihood.restore(sites)

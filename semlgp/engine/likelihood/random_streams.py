@@ -15,6 +15,8 @@ class Purpose(IntEnum):
     NOISE = 7
     DESIGN = 8
     FOLDS = 9
+    NODES = 10
+    PERSONS = 11
 
 
 def bit_generator(seed: int, purpose: Purpose, key: int = 0) -> np.random.SFC64:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.panel import offsets_of
+from ...data.panel import offsets_of, rows_of
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,9 @@ class Sample:
             bits = missing[:, start : start + 30]
             _, codes = np.unique((codes << 30) + bits @ (1 << np.arange(bits.shape[1])), return_inverse=True)
         return np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes]
+
+    def rows_of(self, persons: np.ndarray) -> np.ndarray:
+        return rows_of(self.offsets, persons)
 
     def take(self, persons: np.ndarray, rows: list[np.ndarray]) -> Sample:
         """These persons, who may repeat, each with some of their rows."""

@@ -9,17 +9,19 @@ import numpy as np
 from scipy.linalg import helmert
 
 from ...data.panel import offsets_of
-from .exact import Likelihood
+from .base import BaseLikelihood
 from .linear_algebra import triangle
 from .sample import Sample
 
 _MOST_CELLS, _LEAST_SAVING = 200, 2.0
 
 
-def by_sufficient_statistics(whole: Likelihood) -> Likelihood | None:
+def by_sufficient_statistics(whole: BaseLikelihood) -> BaseLikelihood | None:
     """None unless it would save most of the work."""
     sample, items = whole.sample, whole.sample.values.shape[1]
-    if not whole.is_exact or sample.counts.max() * items > min(_MOST_CELLS, sample.persons / _LEAST_SAVING):
+    if not whole.is_exact or whole.layout.graph.person_variables:
+        return None
+    if sample.counts.max() * items > min(_MOST_CELLS, sample.persons / _LEAST_SAVING):
         return None
     classes = list(_classes(whole))
     if sum(min(len(rows), rows.shape[1] * items + 1) for _, rows in classes) > sample.persons / _LEAST_SAVING:
@@ -39,7 +41,7 @@ def by_sufficient_statistics(whole: Likelihood) -> Likelihood | None:
     return condensed
 
 
-def _classes(whole: Likelihood) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _classes(whole: BaseLikelihood) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The persons of each class, and their rows (persons x occasions)."""
     sample, layout = whole.sample, whole.layout
     uses_time = bool(layout.kernels.terms or layout.basis.rate_count)

@@ -11,7 +11,27 @@ from .layout import Layout
 
 def scale_powers(layout: Layout, variable: Variable) -> np.ndarray:
     """Multiplying the variable by c multiplies each parameter by this power of c."""
-    return np.array([sum(power for owner, power in p.scale_powers if owner is variable) for p in layout.place])
+    units = {owner: _power_in(owner, variable) for owner in layout.variables}
+    return np.array([sum(power * units[owner] for owner, power in p.scale_powers) for p in layout.place])
+
+
+def _power_in(owner: Variable, variable: Variable) -> int:
+    """A level-2 part has its column's unit, and an rv() variable that adds to a parameter has that parameter's."""
+    if owner.targets and not any(target.is_positive for target in owner.targets):
+        return sum(power for other, power in owner.targets[0].scale_powers if other is variable)
+    return variable in (owner, owner.part_of)
+
+
+def has_symmetries(layout: Layout, variable: Variable) -> bool:
+    """A path with rv() gives its predictor's zero a meaning. One rv() on parameters of different units fixes those."""
+    for rv in layout.graph.rvs:
+        powers = {
+            0 if target.is_positive else sum(power for owner, power in target.scale_powers if owner is variable)
+            for target in rv.targets
+        }
+        if len(powers) > 1 or any(target.source is variable for target in rv.targets):
+            return False
+    return True
 
 
 class Symmetries:

@@ -17,8 +17,9 @@ _WIDEST = 5.0
 
 
 class Degeneracies:
-    def __init__(self, space: CoordinateSpace, x: np.ndarray, information: Information) -> None:
-        self.space, self.x, self.information = space, x, information
+    def __init__(self, space: CoordinateSpace, x: np.ndarray, information: Information, tolerance: float) -> None:
+        """`tolerance` is the log-likelihood that may have been left to gain."""
+        self.space, self.x, self.information, self._tolerance = space, x, information, tolerance
         self.held: set[int] = set()  # coordinates that the data does not pin down in the ordinary way
         self.without_se: set[int] = set()  # entries of the table
         self.on_boundary: set[int] = set()  # entries of the table
@@ -41,12 +42,13 @@ class Degeneracies:
         for k, is_angle, entries in edges + [edge for block in space.blocks for edge in block.edges()]:
             distance = abs(np.cos(self.x[k]) if is_angle else self.x[k])
             # Near zero, and also a small fraction of a standard error from it.
-            if distance > 0.02 or distance**2 * abs(self.information.matrix[k, k]) > 1e-3:
+            is_near = distance < max(0.02, 2 * self._tolerance**0.5)
+            if not is_near or distance**2 * abs(self.information.matrix[k, k]) > 100 * self._tolerance:
                 continue
             self.held.add(k)
             self.on_boundary |= self._entries_moved_by(np.flatnonzero(table.matrix[entries].any(axis=0)))
             self.without_se |= self.on_boundary
-            if is_angle or self._values[entries[0]] > 1e-3 * space.centre[k]:
+            if is_angle or self._values[entries[0]] > max(1e-3, 10 * self._tolerance) * space.centre[k]:
                 self.warnings.append(
                     f"The covariance matrix with {listing(table.entries[k].name for k in entries)} is singular: a "
                     "correlation is at +1 or -1, the boundary, so these have no standard errors. Remove one of the "
@@ -59,7 +61,11 @@ class Degeneracies:
         """A process without variance takes its other parameters with it."""
         variable, free = variance.parameter.variable, self.space.table.free
         cure = "Try the model without it."
-        if variance.parameter.role is Role.WHITE and not variable.latent:
+        if variable.is_rv and not variable.parents:
+            cure = f"The data shows no difference between persons in it: remove rv({variable.text})."
+        elif variable.per_person and variance.parameter.role is Role.WHITE:
+            cure = "Fix it to 0."
+        elif variance.parameter.role is Role.WHITE and not variable.latent:
             cure = "Fix it to 0, or check for too few or nearly identical items."
         self.warnings.append(f"{variance.name} is estimated at zero, the boundary, so it has no standard error. {cure}")
         own = [
@@ -79,6 +85,9 @@ class Degeneracies:
                 continue
             theta = self._values[table.entry_of[entry.group or 0]]
             effect = sum(theta[place] * typical[place] for place in layout.places(entry.parameter.links))
+            if entry.parameter.rv:
+                means = layout.paths.total_means(theta, start.moments.basis_mean[entry.group or 0])
+                effect += means[layout.index[entry.parameter.rv]]
             value = theta[layout.place[entry.parameter]] * np.exp(effect)
             is_vague = not 0 < self.information.inverse[k, k] < 0.5**2
             if value < schedule.short_gap / 4 or (is_vague and value < schedule.gap / 2):

@@ -8,8 +8,7 @@ import numpy as np
 from ...errors import DataError, ModelError, listing
 from ...model.graph import Role
 from ...model.table import Table
-from ..likelihood.exact import Likelihood
-from ..likelihood.identification import check_structure
+from ..likelihood.base import BaseLikelihood
 from ..likelihood.layout import Layout
 from ..likelihood.linear_algebra import positive_definite
 from ..likelihood.sample import Sample
@@ -19,14 +18,15 @@ from ..optimiser.bfgs import Ascent, bfgs
 from ..optimiser.coordinates import CoordinateSpace
 from ..optimiser.information import Information
 from ..optimiser.objective import Objective, Point
+from ..persons.likelihood import PersonLikelihood
 from ..search.grid_search import search
 from ..starts.sample_moments import Schedule
 from ..starts.start import Start
 from .degeneracies import Degeneracies
+from .identification import check_structure
+from .integration import integrate, without_sampled
 from .term_order import Ordering
 
-# Log-likelihood left to gain at convergence. The last Newton step is then under 0.005 standard errors, and is taken.
-TOLERANCE = 1e-5
 _RATES_PER_SPAN = (-1.5, -6.0, 1.5, 5.0)
 
 
@@ -53,19 +53,21 @@ def starting_spaces(table: Table, layout: Layout, sample: Sample) -> Iterator[Co
         yield CoordinateSpace(Start(table, layout, sample, schedule, rate / max(np.ptp(sample.time), schedule.span)))
 
 
-def maximise(table: Table, likelihood: Likelihood) -> Maximum:
+def maximise(table: Table, likelihood: BaseLikelihood) -> Maximum:
     spaces, condensed = (
         starting_spaces(table, likelihood.layout, likelihood.sample),
         by_sufficient_statistics(likelihood),
     )
     objectives = (Objective(space, condensed or likelihood, likelihood) for space in spaces)
-    attempts = [(objective, search(objective)) for objective in objectives]
+    attempts = [(objective, search(without_sampled(objective))) for objective in objectives]
     objective, ascent = max(attempts, key=lambda attempt: attempt[1].predicted_value)
     if ascent.point.value == -np.inf:
         raise ModelError(
             "The likelihood cannot be computed at any starting values, because the model makes some responses exact "
             "functions of others. Free a residual variance that is fixed to 0, or check the fixed values."
         )
+    if isinstance(likelihood, PersonLikelihood) and likelihood.sampled:
+        ascent = integrate(objective, likelihood, ascent.point.x)
     return _converge(*_reflected(objective, _ordered(objective, ascent)))
 
 
@@ -75,12 +77,12 @@ def _ordered(objective: Objective, ascent: Ascent) -> Ascent:
     if not ordering.swaps:
         return ascent
     # Terms that are close could still pass each other on the way to the top.
-    ascent = bfgs(objective, ascent.point, TOLERANCE / 10, ascent.curvature)
+    ascent = bfgs(objective, ascent.point, objective.likelihood.gain_tolerance / 10, ascent.curvature)
     free = space.free(ascent.point.x)
     ordered = ordering.ordered(free)
     if ordered is free:
         return ascent
-    moved = bfgs(objective, space.encode(ordered), TOLERANCE)
+    moved = bfgs(objective, space.encode(ordered), objective.likelihood.gain_tolerance)
     return moved if moved.predicted_value > ascent.predicted_value - 0.01 else ascent
 
 
@@ -100,7 +102,10 @@ def _reflected(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]
     if not turned:
         return objective, ascent
     objective = Objective(CoordinateSpace(space.start, free), objective.likelihood, objective.whole)
-    return objective, bfgs(objective, objective.space.origin, TOLERANCE)
+    if isinstance(objective.likelihood, PersonLikelihood) and objective.likelihood.sampled:
+        objective.likelihood.placement = None
+        return objective, integrate(objective, objective.likelihood, objective.space.origin)
+    return objective, bfgs(objective, objective.space.origin, objective.likelihood.gain_tolerance)
 
 
 def _observed_information(objective: Objective, point: Point) -> Information:
@@ -123,10 +128,10 @@ def _settle_on_ridge(objective: Objective, point: Point, information: Informatio
         if len(information.uninformed) or information.least > 5 * objective.likelihood.near_singular:
             break
         trial = objective(point.x + information.inverse @ point.gradient)
-        if not trial.value > point.value - TOLERANCE / 10:
+        if not trial.value > point.value - objective.likelihood.gain_tolerance / 10:
             break
         before, there = information.least, _observed_information(objective, trial)
-        if there.gain(trial.gradient) > TOLERANCE:
+        if there.gain(trial.gradient) > objective.likelihood.gain_tolerance:
             return point, _observed_information(objective, point)
         point, information = trial, there
         if abs(information.least - before) < 2e-3 * before:
@@ -137,11 +142,11 @@ def _settle_on_ridge(objective: Objective, point: Point, information: Informatio
 def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     start, curvature = ascent.point, ascent.curvature
     for _ in range(6):
-        point = bfgs(objective, start, TOLERANCE / 10, curvature).point
+        point = bfgs(objective, start, objective.likelihood.gain_tolerance / 10, curvature).point
         information = _observed_information(objective, point)
         point = point if objective.likelihood.is_exact else objective(point.x)
         gain, is_saddle = information.gain(point.gradient), information.least < -1e-3
-        converged = gain < TOLERANCE and not is_saddle
+        converged = gain < objective.likelihood.gain_tolerance and not is_saddle
         if converged:
             break
         start = _escape_saddle(objective, point, information) if is_saddle else point
@@ -151,9 +156,11 @@ def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     x, loglik, step = point.x, point.value, information.inverse @ point.gradient
     if converged and np.abs(step).max(initial=0.0) < 1e-2 and objective.space.theta(x + step) is not None:
         x, loglik = x + step, loglik + float(point.gradient @ step) / 2
-    degeneracies = Degeneracies(objective.space, x, information)
+    degeneracies = Degeneracies(objective.space, x, information, objective.likelihood.gain_tolerance)
     # Along a ridge or towards a boundary the matrix is slightly indefinite; that is reported for what it is.
-    converged |= gain < 100 * TOLERANCE and bool(degeneracies.held) and information.least > -0.05
+    converged |= (
+        gain < 100 * objective.likelihood.gain_tolerance and bool(degeneracies.held) and information.least > -0.05
+    )
     if not converged:
         steep = np.argsort(-np.abs(point.gradient) * information.scales)[:3]
         degeneracies.warnings.insert(

@@ -135,7 +135,10 @@ class Ordering:
 
 
 def _are_alike(first: Process, second: Process) -> bool:
-    return first.variance.variable is second.variance.variable and set(first.kernels) == set(second.kernels)
+    if first.variance.variable is not second.variance.variable or set(first.kernels) != set(second.kernels):
+        return False
+    theirs = _by_meaning(second)
+    return all(own.rv is theirs.get(meaning, own).rv for meaning, own in _by_meaning(first).items())
 
 
 def _by_meaning(process: Process) -> dict[object, Parameter]:

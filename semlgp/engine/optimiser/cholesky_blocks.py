@@ -9,6 +9,7 @@ from ...errors import ModelError, listing
 from ...model.graph import Parameter
 from ...model.table import Table
 from ..likelihood.layout import Layout
+from ..likelihood.linear_algebra import semidefinite_root
 
 
 def connected_variances(layout: Layout) -> list[tuple[list[Parameter], list[Parameter]]]:
@@ -84,7 +85,7 @@ class CovarianceBlock:
         self.sd = np.sqrt(np.maximum(matrix.diagonal(), 0.0))
         for shrink in (1.0, 0.7, 0.4, 0.0):
             trial = np.where((self.owned >= 0) & ~np.eye(self.size, dtype=bool), shrink * matrix, matrix)
-            root = _loose_root(trial)
+            root = semidefinite_root(trial)
             if np.all(root.diagonal() >= (1e-7 if (self.owned[self.lower] >= 0).all() else 0.05) * self.sd):
                 break
         if (self.owned[self.lower] >= 0).all():
@@ -160,13 +161,3 @@ class CovarianceBlock:
 def _square_root(value: np.ndarray, sd: float, free: np.ndarray) -> np.ndarray:
     free[value.real < -1e-12 * sd**2] = np.nan
     return np.sqrt(np.where(value.real > 0, value, 0.0))
-
-
-def _loose_root(matrix: np.ndarray) -> np.ndarray:
-    """The Cholesky factor of a lower triangle, with zero for any pivot that is not positive."""
-    root = np.zeros(matrix.shape)
-    for j in range(len(matrix)):
-        column = matrix[j:, j] - root[j:, :j] @ root[j, :j]
-        if column[0] > 0:
-            root[j:, j] = column / np.sqrt(column[0])
-    return root

@@ -92,14 +92,16 @@ class CoordinateSpace:
     def _centre_links(self) -> np.ndarray | None:
         """A kernel parameter's coordinate is its value at the mean covariates: log factor = free @ this."""
         table, layout = self.table, self.layout
-        if not len(layout.kernels.links):
-            return None
         means = dict(zip(layout.kernels.links, self.start.sample.kernel_covariates.mean(axis=0)))
         matrix = np.zeros((len(table.free),) * 2)
         for k, entry in enumerate(table.free):
-            for place in layout.places(entry.parameter.links):
-                matrix[:, k] -= means[place] * table.directions[:, entry.group or 0, place]
-        return matrix
+            parameter, group = entry.parameter, entry.group or 0
+            for place in layout.places(parameter.links):
+                matrix[:, k] -= means[place] * table.directions[:, group, place]
+            for slope in parameter.rv.coefficients.values() if parameter.rv and parameter.is_positive else ():
+                mean = self.start.moments.basis_mean[group, layout.basis.column_of[slope]]
+                matrix[:, k] -= mean * table.directions[:, group, layout.place[slope]]
+        return matrix if len(means) or matrix.any() else None
 
     def _is_far_from_zero(self) -> bool:
         moments, layout = self.start.moments, self.layout
@@ -182,10 +184,8 @@ class CoordinateSpace:
 
         unmoved, paths = free.copy(), np.zeros_like(free)
         unmoved[:, self._edges], paths[:, self._edges] = self.centre[self._edges], free[:, self._edges]
-        moves = (
-            start.locations
-            / np.linalg.norm(item_means(start.locations + paths[0].real) - item_means(paths[:1].real), axis=1)[:, None]
-        )
+        sizes = np.linalg.norm(item_means(start.locations + paths[0].real) - item_means(paths[:1].real), axis=1)
+        moves = start.locations / np.where(sizes > 0, sizes, 1.0)[:, None]
         effects = item_means(paths[:, None] + moves) - item_means(paths)[:, None]
         drift = item_means(free) - item_means(unmoved)
         gram = effects @ effects.swapaxes(1, 2) + 1e-13 * np.eye(len(moves))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..likelihood.exact import Likelihood
+from ..likelihood.base import BaseLikelihood
 from ..likelihood.linear_algebra import positive_definite
 from .coordinates import CoordinateSpace
 
@@ -31,7 +31,7 @@ class PersonInformation:
 class Objective:
     """If the likelihood is of pseudo-persons, `whole` is that of the real ones, whose scores are sometimes needed."""
 
-    def __init__(self, space: CoordinateSpace, likelihood: Likelihood, whole: Likelihood | None = None) -> None:
+    def __init__(self, space: CoordinateSpace, likelihood: BaseLikelihood, whole: BaseLikelihood | None = None) -> None:
         self.space, self.likelihood, self.whole = space, likelihood, whole or likelihood
         directions = space.table.directions
         self._directions = directions.reshape(len(directions), directions.shape[1] * directions.shape[2])
@@ -43,7 +43,7 @@ class Objective:
         """`tolerance` is how closely EP's sites must settle."""
         free, self._jacobian = self.space.linearise(x)
         theta = self.space.checked_theta(free)
-        self.likelihood.job.tolerance = tolerance
+        self.likelihood.site_tolerance = tolerance
         value = -np.inf if theta is None else self.likelihood.evaluate(theta)
         gradient = self._jacobian @ (self._directions @ self.likelihood.gradient().ravel()) if value > -np.inf else x
         self._latest = Point(

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..likelihood.exact import Likelihood
+from ..likelihood.base import BaseLikelihood
 from ..likelihood.sample import Sample
 
 _PERSONS, _RUNS, _SHORTEST_RUN = 16, 3, 16
 _GROWTH = 24
 
 
-def subsamples(full: Likelihood) -> Iterator[Likelihood]:
+def subsamples(full: BaseLikelihood) -> Iterator[BaseLikelihood]:
     """From the smallest up, each with some persons from every group and at most a third of the rows."""
     sample = full.sample
     longest, rows = int(sample.counts.max()), _PERSONS * _RUNS * _SHORTEST_RUN

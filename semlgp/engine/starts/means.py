@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...errors import DataError, ModelError
+from ...errors import DataError, ModelError, listing
 from ...model.graph import Role
-from ..likelihood.identification import involved
+from ...model.table import Table
 from ..likelihood.layout import Layout
 from ..likelihood.linear_algebra import null_space, triangle
 from ..likelihood.places import gather
@@ -52,7 +52,10 @@ def least_squares_means(guess: Guess, paths: Paths, offsets: np.ndarray, free: n
     if not len(moves):
         return
     theta = table.theta(free)
-    total = layout.paths.total_effects(theta)[:, layout.observed]
+    # No item shows the other rv() variables' means, so their covariates start without an effect.
+    unseen = [rv for rv in layout.graph.rvs if all(target.role is not Role.INTERCEPT for target in rv.targets)]
+    effects = layout.paths.mean_effects(theta)
+    total, of_unseen = effects[:, layout.observed], effects[:, [layout.index[rv] for rv in unseen]]
     sd = np.array([paths.sd[variable] for variable in layout.graph.observed])
     weights = (np.sqrt(moments.share) / sd)[:, :, None]
 
@@ -63,6 +66,12 @@ def least_squares_means(guess: Guess, paths: Paths, offsets: np.ndarray, free: n
 
     theta_moves = np.tensordot(moves, table.directions, 1)
     design = fitted(theta_moves, first_thresholds(layout, theta_moves)).reshape(len(moves), -1).T
+    in_unseen = of_unseen @ gather(theta_moves, layout.paths.coefficients) @ moments.root.mT
+    scales = np.sqrt(moments.share.max(axis=1))[:, None, None] / np.array([paths.sd[rv] for rv in unseen])[:, None]
+    is_idle = ~np.vstack([design, in_unseen[..., 1:].reshape(len(moves), -1).T]).any(axis=0)
+    is_idle &= np.array([table.free[k].parameter.variable.per_person and k not in slopes for k in moves.argmax(axis=1)])
+    in_unseen[~is_idle, ..., 0] = 0.0
+    design = np.vstack([design, (scales * in_unseen).reshape(len(moves), -1).T])
     found = null_space(design, 1e-10)
     if found.size:
         raise DataError(
@@ -71,7 +80,7 @@ def least_squares_means(guess: Guess, paths: Paths, offsets: np.ndarray, free: n
             "its range (Unix seconds, calendar years), its powers are collinear to rounding: subtract its start."
         )
     target = weights * moments.fitted.swapaxes(1, 2) * np.where(layout.has_scale, 1.0, sd)[:, None]
-    gap = (target - fitted(theta, offsets)).ravel()
+    gap = np.append(target - fitted(theta, offsets), np.zeros(in_unseen[0].size))
     leads = moves.argmax(axis=1)
     unsaid = np.array([table.free[k].start is None for k in leads])
     if unsaid.any():
@@ -79,6 +88,12 @@ def least_squares_means(guess: Guess, paths: Paths, offsets: np.ndarray, free: n
         free += np.linalg.solve(upper, gap @ orthogonal) @ moves[unsaid]
     upper = triangle(design)
     steps[leads] = np.linalg.inv(upper * np.sign(upper.diagonal())[:, None]).T @ moves
+    # A step that moves the mean of an rv() variable takes as much off the typical value, so the average stays.
+    for k, entry in enumerate(table.free):
+        if (rv := entry.parameter.rv) in unseen and not entry.parameter.is_positive:
+            group = entry.group or 0
+            coefficients = gather(steps[leads] @ table.directions[:, group], layout.paths.coefficients)
+            steps[leads, k] -= of_unseen[group, unseen.index(rv)] @ coefficients @ moments.basis_mean[group]
 
 
 def first_thresholds(layout: Layout, theta: np.ndarray) -> np.ndarray:
@@ -87,3 +102,9 @@ def first_thresholds(layout: Layout, theta: np.ndarray) -> np.ndarray:
         theta,
         np.append(layout.thresholds, -1)[np.where(np.diff(layout.first_threshold), layout.first_threshold[:-1], -1)],
     )
+
+
+def involved(table: Table, directions: np.ndarray) -> str:
+    """The names of the free parameters that these directions move."""
+    weights = np.abs(directions).max(axis=0)
+    return listing(entry.name for entry, weight in zip(table.free, weights) if weight > 1e-6 * weights.max())

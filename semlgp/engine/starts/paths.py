@@ -5,6 +5,9 @@ import numpy as np
 from ...model.graph import Role, Variable
 from .guess import Guess
 
+# The sd between persons that is usual in real data: of a standardized level, a standardized slope, and a log variance.
+_BETWEEN, _SLOPE, _LOG_SD = 0.6, 0.2, 0.7
+
 
 class Paths:
     """Works up from the items. Each variable gets an sd, and weights that make a proxy for it from the items."""
@@ -17,39 +20,59 @@ class Paths:
         self._weights = dict(zip(layout.graph.observed, np.eye(len(layout.observed))))
         for item, variable in enumerate(layout.graph.observed):
             self.sd[variable] = moments.sd[item]
-        for latent in (variable for variable in reversed(layout.graph.causal_order) if variable.latent):
-            if not latent.loadings:
-                self.sd[latent], self._weights[latent] = (
-                    self._latent_sd(latent, np.ones(1))[0],
-                    np.zeros(len(layout.observed)),
-                )
-                continue
-            indicators = [loading.variable for loading in latent.loadings]
-            weights = np.array([self._weights[indicator] for indicator in indicators])
-            standardized = _one_factor(weights @ moments.correlation @ weights.T)
-            standardized /= np.sqrt([len(indicator.parents) for indicator in indicators])
-            for indicator, loading in zip(indicators, standardized):
-                self.explained[indicator] += loading**2
-                if not indicator.kind.has_scale:
-                    self.sd[indicator] = self._sd_from_residual(indicator, loading**2 * len(indicator.parents))
-            raw = standardized * [self.sd[indicator] for indicator in indicators]
-            self.sd[latent], sign = self._latent_sd(latent, raw)
-            for loading, value in zip(latent.loadings, sign * raw):
-                guess.set(loading, value / self.sd[latent], self.sd[loading.variable] / self.sd[latent])
-            total = sign * standardized @ weights
-            self._weights[latent] = total / np.sqrt(max(total @ moments.correlation @ total, 1e-3))
+        order = layout.graph.causal_order[::-1]
+        for latent in (variable for variable in order if variable.latent and not variable.per_person):
+            self._start_latent(latent)
         for variable in layout.graph.observed:
             if not variable.kind.has_scale and not variable.is_indicator:
-                self.sd[variable] = self._sd_from_residual(
-                    variable, 0.4 if variable.processes or variable.randoms else 0.0
-                )
+                has_terms = variable.processes or variable.has_own_coefficients or variable.part
+                self.sd[variable] = self._sd_from_residual(variable, 0.4 if has_terms else 0.0)
+        for variable in layout.graph.person_variables:
+            if variable.part_of:
+                self.sd[variable] = _BETWEEN * self.sd[variable.part_of]
+                self._weights[variable] = self._weights[variable.part_of]
+            elif variable.is_rv:
+                self.sd[variable], self._weights[variable] = self._rv_sd(variable), np.zeros(len(layout.observed))
+        for latent in (variable for variable in order if variable.latent and variable.per_person):
+            if latent.loadings or not latent.is_rv:
+                self._start_latent(latent)
         for edge in layout.graph.with_role(Role.REGRESSION):
             assert edge.source is not None
             size = self.sd[edge.variable] / self.sd[edge.source]
             # Nothing shows a phantom variable's correlations, and a path from it is stuck at 0.
-            is_phantom = not (self._weights[edge.variable].any() and self._weights[edge.source].any())
+            is_phantom = any(not (end.is_rv or self._weights[end].any()) for end in edge.ends)
             correlation = 0.5 if is_phantom else self.correlation(edge.variable, edge.source)
             guess.set(edge, correlation * size / max(len(edge.variable.parents), 1), size)
+
+    def _start_latent(self, latent: Variable) -> None:
+        guess, correlation = self.guess, self.guess.moments.correlation
+        if not latent.loadings:
+            self.sd[latent], self._weights[latent] = self._latent_sd(latent, np.ones(1))[0], np.zeros(len(correlation))
+            return
+        indicators = [loading.variable for loading in latent.loadings]
+        weights = np.array([self._weights[indicator] for indicator in indicators])
+        standardized = _one_factor(weights @ correlation @ weights.T)
+        standardized[[indicator.is_rv for indicator in indicators]] = 0.6
+        standardized /= np.sqrt([len(indicator.parents) for indicator in indicators])
+        for indicator, loading in zip(indicators, standardized):
+            self.explained[indicator] += loading**2
+            if not indicator.kind.has_scale:
+                self.sd[indicator] = self._sd_from_residual(indicator, loading**2 * len(indicator.parents))
+        raw = standardized * [self.sd[indicator] for indicator in indicators]
+        self.sd[latent], sign = (self.sd[latent], 1.0) if latent.is_rv else self._latent_sd(latent, raw)
+        for loading, value in zip(latent.loadings, sign * raw):
+            guess.set(loading, value / self.sd[latent], self.sd[loading.variable] / self.sd[latent])
+        total = sign * standardized @ weights
+        self._weights[latent] = total / np.sqrt(max(total @ correlation @ total, 1e-3))
+
+    def _rv_sd(self, variable: Variable) -> float:
+        if any(target.is_positive for target in variable.targets):
+            return _LOG_SD
+        target, root = variable.targets[0], self.guess.moments.pooled_root
+        if target.source:
+            return _SLOPE * self.sd[target.variable] / self.sd[target.source]
+        spread = np.linalg.norm(root[1:, self.guess.layout.basis.column_of[target]])
+        return float(self.sd[target.variable] * (_SLOPE / spread if spread else _BETWEEN))
 
     def correlation(self, first: Variable, second: Variable) -> float:
         return float(np.clip(self._weights[first] @ self.guess.moments.correlation @ self._weights[second], -0.7, 0.7))

@@ -13,16 +13,16 @@ import numpy as np
 from ...errors import ModelError
 from ..core.job import Task
 from ..likelihood.complex_step import along
-from ..likelihood.expectation_propagation import EPLikelihood
 from ..likelihood.linear_algebra import positive_definite
-from ..likelihood.random_streams import Purpose
 from ..likelihood.symmetries import Symmetries
 from ..optimiser.objective import Objective
+from ..persons.likelihood import PersonLikelihood
 from .convergence import monte_carlo_error, transient_length
 from .probit_step import Probits
+from .sampler import sampler_for
 
 # A little under the promised tenth, because the Monte Carlo error is itself estimated.
-TARGET, PROMISE = 0.085, 0.1
+TARGET = 0.085
 LEAST_BURN_IN, LEAST_ITERATIONS, MOST_ITERATIONS = 25, 200, 20_000
 _LONGEST_STEP = 0.5
 # Added to each coordinate's information. It shortens the steps of parameters that the data says little about,
@@ -32,28 +32,25 @@ _DAMPING = 100.0
 
 class StemChain:
     def __init__(self, objective: Objective, x: np.ndarray, held: set[int], seed: int) -> None:
-        assert isinstance(objective.likelihood, EPLikelihood)
-        self.space, self.likelihood, self.x = objective.space, objective.likelihood, x.copy()
-        self.layout, likelihood = self.space.layout, self.likelihood
+        likelihood, self.space, self.layout, self.x = (
+            objective.likelihood,
+            objective.space,
+            objective.space.layout,
+            x.copy(),
+        )
         self.active = np.setdiff1d(np.arange(len(x)), list(held))
         objective(x, 1e-3)
-        self._sites = likelihood.sites()
-        self.probits = Probits(self.layout, likelihood.theta)
+        parameters = likelihood.parameters if isinstance(likelihood, PersonLikelihood) else None
+        self.probits, self.sampler = Probits(self.layout, parameters, likelihood.theta), sampler_for(likelihood, seed)
         self.symmetries = Symmetries(self.layout, self.probits.expanded)
-        likelihood.seed(seed, Purpose.STEM)
-        likelihood.start_gibbs()
         self._linearise()
         self._run(Task.DRAW, with_sites=True)
         self._item_information = self._item_step_parts()[2]
         self._curvature_at: np.ndarray | None = None
         self._count = 0
 
-    def close(self) -> None:
-        """Give the likelihood its EP sites back, which the chain overwrote with draws."""
-        self.likelihood.restore(self._sites)
-
     def _run(self, task: int, with_sites: bool = False, theta: np.ndarray | None = None) -> None:
-        if self.likelihood.run(task, self.theta if theta is None else theta, with_sites) == -np.inf:
+        if self.sampler.run(task, self.theta if theta is None else theta, with_sites) == -np.inf:
             raise ModelError(
                 'StEM reached parameters with a singular covariance. Simplify the model, or use estimator="ep".'
             )
@@ -79,11 +76,11 @@ class StemChain:
         for index, move in enumerate(self.gaussian_moves):
             if move.any():
                 self._run(Task.GRADIENT, theta=self.theta + 1e-5 * move.reshape(self.theta.shape))
-                rows[index] = self.gaussian_moves @ (gradient - self.likelihood.gradient().ravel()) / 1e-5
+                rows[index] = self.gaussian_moves @ (gradient - self.sampler.gradient().ravel()) / 1e-5
         return positive_definite(rows, 0.0)
 
     def _item_step_parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        score, information = self.probits.score_and_information(self.likelihood.by_group(self.likelihood.item_sums))
+        score, information = self.probits.score_and_information(self.sampler.item_sums())
         jacobian = self.probits.jacobian(self.theta, self.moves)
         flat = jacobian.reshape(len(jacobian), -1)
         pushed = (jacobian.swapaxes(0, 1) @ information).swapaxes(0, 1).reshape(flat.shape)
@@ -107,7 +104,7 @@ class StemChain:
     def advance(self) -> np.ndarray:
         """One iteration. Returns the free parameters."""
         self._run(Task.IMPUTE)
-        gradient = self.likelihood.gradient().ravel()
+        gradient = self.sampler.gradient().ravel()
         self._count += 1
         moved = np.inf if self._curvature_at is None else np.abs(self.x - self._curvature_at).max()
         if moved > (0.15 if self._count < LEAST_BURN_IN else 0.4):
@@ -118,13 +115,13 @@ class StemChain:
         # Putting a latent variable's zero back moves the thresholds, and the draws must move with them.
         inputs = self.probits.inputs(self.theta, self.theta)
         self._take(self.gaussian_moves @ gradient)
-        self.likelihood.job.rescale = self.probits.rescale(inputs, self.theta)
+        self.sampler.rescale(self.probits.rescale(inputs, self.theta))
         self._linearise()
         self._run(Task.DRAW)
         jacobian, score, self._item_information = self._item_step_parts()
         inputs = self.probits.inputs(self.theta, self.theta)
         inputs += np.tensordot(self._take(score), jacobian, 1)
-        self.likelihood.job.rescale = self.probits.rescale(inputs, self.theta)
+        self.sampler.rescale(self.probits.rescale(inputs, self.theta))
         self._linearise()
         return self.free
 

@@ -16,13 +16,16 @@ ESTIMATORS: dict[str, Estimator] = {
 
 def choose_estimator(graph: Graph, options: Options) -> Estimator:
     check_choice("estimator", options.estimator, ["auto", *ESTIMATORS])
-    inexact = [item for item in graph.observed if not item.kind.is_exact]
+    # An ordinal person-level column is part of the integral over each person, and needs no estimator of its own.
+    inexact = [item for item in graph.observed if not (item.kind.is_exact or item.per_person)]
     suited = [estimator for estimator in ESTIMATORS.values() if estimator.needs_exact_items != bool(inexact)]
     estimator = ESTIMATORS.get(options.estimator, suited[0])
     choices = " or ".join(f'"{other.name}"' for other in suited)
     if estimator not in suited and inexact:
         names, kind = listing(item.name for item in inexact), inexact[0].kind.name
         raise ModelError(f'estimator="{estimator.name}" is for continuous items, and {names} is {kind}. Use {choices}.')
+    if estimator not in suited and not all(item.kind.is_exact for item in graph.observed):
+        raise ModelError(f'estimator="{estimator.name}" is for ordinal items that change, and none does. Leave it out.')
     if estimator not in suited:
         raise ModelError(
             f'estimator="{estimator.name}" is for ordinal items, and none is. Name them in ordered, or use {choices}.'

@@ -2,18 +2,16 @@
 
 import numpy as np
 
-from ...engine.likelihood.exact import Likelihood
+from ...engine.likelihood.base import BaseLikelihood
 from ...engine.maximum.maximum_likelihood import Maximum
-from ...engine.stem.chain import PROMISE, StemChain, run_stem
+from ...engine.stem.chain import StemChain, run_stem
 from ...engine.stem.importance_sampling import simulate_loglik
 from ...errors import counted, number
 from ...progress import progress_bar
 from ...results.fitted import Results
 from ...results.options import Options
-from .estimator import Estimator
+from .estimator import PROMISED_ERROR, TOLERABLE_ERROR, Estimator
 
-# A chain whose length the user chose counts as converged up to this Monte Carlo error, in standard errors.
-_TOLERABLE_ERROR = 0.5
 _SIMPLIFY = (
     "The data says little about some parameter, or many persons stay in an end category: simplify the model, "
     'or use estimator="ep".'
@@ -30,11 +28,11 @@ class StochasticEM(Estimator):
         chain = StemChain(objective, maximum.x, maximum.degeneracies.held, options.seed)
         with progress_bar("StEM", options.progress) as tick:
             run = run_stem(chain, errors, options.burn_in, options.iterations, tick)
-        chain.close()
+        chain.sampler.close()
         results.trace, results.burn_in = run.trace, run.burn_in
         results.error_ratio = ratio = float(run.error_ratios.max(initial=0.0))
-        if not ratio <= PROMISE:
-            results.converged &= options.iterations is not None and ratio <= _TOLERABLE_ERROR
+        if not ratio <= PROMISED_ERROR:
+            results.converged &= options.iterations is not None and ratio <= TOLERABLE_ERROR
             done, worst = counted(len(run.trace) - run.burn_in, "StEM iteration"), run.error_ratios.argmax()
             cure = "Raise iterations, or leave it out." if options.iterations else _SIMPLIFY
             results.warnings.append(
@@ -44,7 +42,7 @@ class StochasticEM(Estimator):
         _simulate_loglik(maximum, run.x, options.seed, results)
         return run.x
 
-    def person_logliks(self, likelihood: Likelihood, seed: int) -> np.ndarray:
+    def person_logliks(self, likelihood: BaseLikelihood, seed: int) -> np.ndarray:
         return simulate_loglik(likelihood, likelihood.theta, seed).by_person
 
     def summary_rows(self, results: Results) -> list[list[str]]:
@@ -57,6 +55,7 @@ class StochasticEM(Estimator):
 
 def _simulate_loglik(maximum: Maximum, x: np.ndarray, seed: int, results: Results) -> None:
     space, likelihood = maximum.objective.space, maximum.objective.likelihood
+    kept = likelihood.sites()
     simulated = simulate_loglik(likelihood, space.table.theta(space.free(x)), seed)
     results.loglik, results.measures["logl_mcse"] = simulated.loglik, simulated.error
     results.converged &= bool(np.isfinite(simulated.loglik))
@@ -75,3 +74,4 @@ def _simulate_loglik(maximum: Maximum, x: np.ndarray, seed: int, results: Result
                 f"StEM drifted: its log-likelihood is {start.loglik - simulated.loglik:.1f} below that of its EP "
                 f"start, so do not use these estimates. {_SIMPLIFY}"
             )
+    likelihood.restore(kept)

@@ -1,7 +1,5 @@
 """Every solver against the dense twin, in value, gradient and posterior."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import twin
@@ -49,9 +47,9 @@ def check_against_twin(text, data, random, method, lengthscale=None):
     scale = np.where(theta == 0, 1.0, theta)
     assert_close(likelihood.gradient() * scale, twin.gradient(model, panel, theta) * scale, 1e-8)
     rows = np.arange(len(panel.time))
-    reader = _Reader(SimpleNamespace(model=model, theta=theta), likelihood, rows)
     processes, covariance = process_posterior(likelihood, theta, np.ones(len(rows), dtype=bool))
     variables = [variable for variable in model.layout.variables if variable.has_curve]
+    reader = _Reader(likelihood, theta, [model.layout.index[variable] for variable in variables], rows)
     with np.errstate(invalid="ignore"):
         exact = [[own.curve(v, values) for v in variables] for own, values in twin.persons(model, panel, theta)]
     mean, sd = np.concatenate(exact, axis=2).transpose(1, 2, 0)

@@ -25,7 +25,7 @@ def test_ep_gradient_by_differences(model):
     data = data.assign(o1=pd.cut(data["y1"], [-9, -0.5, 0.5, 9]), o2=pd.cut(data["y2"], [-9, 0, 9]))
     found = bound(model, data)
     theta, likelihood = arbitrary_theta(found.model, random), found.model.likelihood(found.panel, 1)
-    likelihood.job.tolerance = 1e-10
+    likelihood.site_tolerance = 1e-10
     likelihood.evaluate(theta)
     gradient, steps = likelihood.gradient(), 1e-5 * np.eye(theta.size).reshape(-1, *theta.shape)
     differences = [(likelihood.evaluate(theta + step) - likelihood.evaluate(theta - step)) / 2e-5 for step in steps]

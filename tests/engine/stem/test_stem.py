@@ -97,9 +97,9 @@ def test_default_chain_runs_until_its_error_is_small(likert_fit):
 def test_a_short_chain_is_said_to_be_short(likert, monkeypatch):
     with pytest.warns(SemlgpWarning, match="not yet under a tenth"):
         semlgp.fit(ITEMS, likert, ordered=True, iterations=12)
-    for name, value in {"MOST_ITERATIONS": 250, "TARGET": 0.001, "PROMISE": 0.001}.items():
+    for name, value in {"MOST_ITERATIONS": 250, "TARGET": 0.001}.items():
         monkeypatch.setattr(stem, name, value)
-    monkeypatch.setattr("semlgp.fitting.estimators.stochastic_em.PROMISE", 0.001)
+    monkeypatch.setattr("semlgp.fitting.estimators.stochastic_em.PROMISED_ERROR", 0.001)
     assert not quiet_fit(ITEMS, likert, ordered=True).converged
 
 

@@ -1,0 +1,146 @@
+"""Each person's own value of every random() coefficient and rv() parameter, given all their data."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...data.panel import Panel
+from ...engine.likelihood.linear_algebra import diagonal
+from ...engine.likelihood.threads import single_threaded_blas
+from ...engine.persons.likelihood import PersonLikelihood
+from ...engine.persons.quadrature import Weighed, first_count
+from ...errors import ModelError, check_level
+from ...model.conditional_graph import Slot
+from ...model.graph import Parameter
+from ...results.fitted import Fitted, Model
+from .mixtures import mixture_quantile
+from .prediction import shown_order
+
+# Of a standard error: the step with which each estimate is moved, to see how the persons' values follow.
+_STEP = 1e-2
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Persons x effects. `centre` and `variance` are of the log, for an effect that rv() multiplies."""
+
+    names: list[str]
+    is_log: np.ndarray
+    centre: np.ndarray
+    variance: np.ndarray
+    summaries: np.ndarray  # estimate, sd, lower and upper, in the parameter's units
+
+
+def person_effects(fitted: Fitted, level: float) -> pd.DataFrame:
+    panel = fitted.data("person_effects()")
+    effects, order = posterior_effects(fitted, panel, check_level(level)), shown_order(fitted, panel)
+    keys = {
+        "id": np.repeat(panel.ids[order], len(effects.names)),
+        "name": np.tile(np.array(effects.names, dtype=object), len(order)),
+    }
+    columns = zip(("estimate", "sd", "lower", "upper"), effects.summaries)
+    return pd.DataFrame(keys | {name: values[order].ravel() for name, values in columns})
+
+
+def posterior_effects(fitted: Fitted, panel: Panel, level: float | None) -> Effects:
+    """Without a level, only the centres and variances are filled, and the estimates count as known."""
+    reader, likelihood = _Reader(fitted.model), fitted.person_likelihood(panel)
+    shape = len(panel.ids), len(reader.names)
+    (centre, variance), summaries = np.empty((2, *shape)), np.empty((4, *shape))
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        added = np.zeros(shape) if level is None else _from_estimates(fitted, likelihood, reader)
+        likelihood.site_tolerance = 1e-3
+        likelihood.prepare(fitted.theta)
+        spread, blocks = likelihood.posterior(fitted.theta)
+        for weighed in blocks:
+            persons, shares = weighed.nodes.persons, weighed.shares[..., None]
+            means, variances = reader.at_nodes(likelihood, spread, weighed)
+            centre[persons] = middle = (shares * means).sum(axis=1)
+            variance[persons] = (shares * (variances + (means - middle[:, None]) ** 2)).sum(axis=1)
+            if level is not None:
+                summaries[:, persons] = _summaries(
+                    means, variances + added[persons, None], shares, reader.is_log, level
+                )
+    return Effects(reader.names, reader.is_log, centre, variance, summaries)
+
+
+class _Reader:
+    """The slots come first, and then the parameters whose deviations are sampled."""
+
+    def __init__(self, model: Model) -> None:
+        self._own, graph = model.own, model.graph
+        self._slots = [index for index, slot in enumerate(model.own.slots) if slot.name]
+        self._sampled = [target for rv in graph.rvs for target in rv.targets if not target.is_of_mean]
+        self.names = [model.own.slots[index].name for index in self._slots] + [own.name for own in self._sampled]
+        self.is_log = np.array([False] * len(self._slots) + [own.is_positive for own in self._sampled])
+        if not self.names:
+            raise ModelError(
+                "In this model all persons have the same parameters. Give each their own with random(1) or rv(), as in "
+                "y ~ rv(level)*1 + gp(exp, variance=rv(swing))."
+            )
+
+    def at_nodes(
+        self, likelihood: PersonLikelihood, spread: np.ndarray, weighed: Weighed
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Persons x nodes x effects: the mean and the variance given the node."""
+        own, visit, spread = self._own, weighed.visit, spread[weighed.nodes.persons, None]
+        # The core's gradients by a normal coefficient's mean and covariance hold its posterior moments.
+        pull = visit.slopes[..., own.slot_places, None]
+        information = pull @ pull.mT - visit.slopes[..., own.spread] * (1 + np.eye(len(own.spread)))
+        slots = visit.deviations[..., own.slot_rows] + (spread @ pull)[..., 0]
+        means = [slots[..., index] + self._typical(own.slots[index], visit.theta) for index in self._slots]
+        links = likelihood.sample.kernel_covariates[weighed.nodes.persons]
+        means += [self._sampled_value(parameter, visit.own, links) for parameter in self._sampled]
+        variances = np.maximum(diagonal(spread - spread @ information @ spread)[..., self._slots], 0.0)
+        both = np.stack(means, axis=2), np.pad(variances, ((0, 0), (0, 0), (0, len(self._sampled))))
+        return np.where(weighed.shares[..., None] > 0, both, 0.0)  # type: ignore[return-value]
+
+    def _typical(self, slot: Slot, theta: np.ndarray) -> np.ndarray | float:
+        return theta[:, self._own.layout.place[slot.typical], None] if slot.typical else 0.0
+
+    def _sampled_value(self, parameter: Parameter, own: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        layout, values = self._own.layout, own[..., self._own.places([parameter])[0]]
+        columns = [list(layout.kernels.links).index(place) for place in layout.places(parameter.links)]
+        effect = (own[..., self._own.places(parameter.links)] * covariates[:, None, columns]).sum(axis=2)
+        return np.log(values) + effect if parameter.is_positive else values
+
+
+def _from_estimates(fitted: Fitted, likelihood: PersonLikelihood, reader: _Reader) -> np.ndarray:
+    """The variance that the errors of the estimates add to each centre, by the delta method."""
+    table, results = fitted.model.table, fitted.results
+    likelihood.site_tolerance = 1e-6
+    if likelihood.sampled:
+        likelihood.place(fitted.theta, first_count(likelihood.sampled) * (2 if likelihood.is_exact else 1))
+
+    def centres(free: np.ndarray) -> np.ndarray:
+        found = np.full((likelihood.sample.persons, len(reader.names)), np.nan)
+        with suppress(np.linalg.LinAlgError):
+            spread, blocks = likelihood.posterior(table.theta(free))
+            for weighed in blocks:
+                means = reader.at_nodes(likelihood, spread, weighed)[0]
+                found[weighed.nodes.persons] = (weighed.shares[..., None] * means).sum(axis=1)
+        return found
+
+    errors, middle = np.sqrt(np.abs(results.covariance.diagonal())), centres(results.free)
+    known = [k for k, entry in enumerate(table.free) if entry.name not in results.without_se and errors[k] > 0]
+    steps = _STEP * np.diag(errors)[known]
+    slopes = np.nan_to_num([(centres(results.free + step) - middle) / step.max() for step in steps]).reshape(
+        -1, *middle.shape
+    )
+    return np.einsum("ane,ane->ne", slopes, np.tensordot(results.covariance[np.ix_(known, known)], slopes, 1))
+
+
+def _summaries(
+    means: np.ndarray, variances: np.ndarray, shares: np.ndarray, is_log: np.ndarray, level: float
+) -> np.ndarray:
+    """Of each mixture of normals, or of its exp()."""
+    sd = np.sqrt(variances) + 1e-100
+    first = np.where(is_log, np.exp(means + variances / 2), means)
+    second = np.where(is_log, first**2 * np.expm1(variances), variances)
+    estimate = (shares * first).sum(axis=1)
+    spread = np.sqrt((shares * (second + (first - estimate[:, None]) ** 2)).sum(axis=1))
+    mixture = means.swapaxes(0, 1), sd.swapaxes(0, 1), shares.swapaxes(0, 1)
+    bounds = [mixture_quantile(*mixture, (1 + sign * level) / 2) for sign in (-1, 1)]
+    return np.array([estimate, spread, *np.where(is_log, np.exp(bounds), bounds)])

@@ -1,0 +1,68 @@
+"""A second table with a row for each person, joined to the data by id."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, counted, listing
+from .frames import Frame
+from .values import distinct, label_of
+
+
+def join_person_data(frame: Frame, person_data: Any, id_column: str | None, used: list[str]) -> Frame:
+    """The frame with those of the `used` columns that person_data has, repeated on each person's rows."""
+    if id_column is None:
+        raise DataError('person_data is joined by id, and the call has no column of persons. Pass id="...".')
+    persons = Frame(person_data, id_column)
+    if persons.match(id_column) is None:
+        raise DataError(
+            f"person_data has no column {id_column} to join by. Its columns are {listing(persons.names)}: rename the "
+            "one with the ids."
+        )
+    rows, warnings = _matching_rows(frame.column(id_column, " (given as id)"), persons.column(id_column))
+    names = [name for name in dict.fromkeys(used) if persons.match(name) and name != id_column]
+    if not names:
+        warnings.append(f"person_data has no effect, because the model uses none of {listing(persons.names)}.")
+    for name in names:
+        column = persons.column(name).reindex(rows).reset_index(drop=True)
+        if frame.match(name) and not _agree(frame.column(name), column):
+            raise DataError(f"The data and person_data both have a column {name}, and they differ. Rename one of them.")
+        if not frame.match(name):
+            frame = frame.with_column(column, persons)
+    frame = frame.with_warnings(persons.warnings + warnings)
+    frame.from_person_data = {frame.match(name) for name in names}
+    return frame
+
+
+def _matching_rows(ours: pd.Series, theirs: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """For each row of the data, that of its person in person_data, or -1."""
+    (person, ids), (place, others) = (distinct(column.astype(object)) for column in (ours, theirs))
+    labels, other_labels = ([label_of(value).strip() for value in values] for values in (ids, others))
+    for repeated in np.flatnonzero(np.bincount(place[place >= 0]) > 1)[:1]:
+        raise DataError(
+            f"person_data has several rows for {ours.name} {other_labels[repeated]}: rows "
+            f"{listing(np.flatnonzero(place == repeated) + 1, 3)}. It needs one for each person."
+        )
+    row_of = {other_labels[own]: row for row, own in enumerate(place) if own >= 0}
+    lacking, unused = [label for label in labels if label not in row_of], sorted(row_of.keys() - set(labels))
+    if len(lacking) == len(labels):
+        raise DataError(
+            f"No {ours.name} of the data ({listing(labels, 3)}) is in person_data ({listing(other_labels, 3)}). Write "
+            "the ids the same way in both."
+        )
+    sides = {
+        f"{counted(len(lacking), 'person')} of the data had no row in person_data ({listing(lacking, 5)}), so its "
+        "columns are missing for them.": lacking,
+        f"{counted(len(unused), 'person')} of person_data had no row in the data ({listing(unused, 5)}), and "
+        "were left out.": unused,
+        f"{counted(int((place < 0).sum()), 'row')} of person_data had no {ours.name}.": (place < 0).any(),
+    }
+    rows = np.array([row_of.get(label, -1) for label in labels] + [-1])[person]
+    return rows, [message for message, applies in sides.items() if applies]
+
+
+def _agree(first: pd.Series, second: pd.Series) -> bool:
+    known = second.notna()
+    pairs = pd.DataFrame({"first": first[known], "second": second[known]}).drop_duplicates()
+    return all(label_of(a) == label_of(b) for a, b in pairs.itertuples(index=False))

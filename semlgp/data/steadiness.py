@@ -1,0 +1,38 @@
+"""Whether a column is a fact about the person, repeated on their rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# A column that is unchanged in this share of persons was probably meant to be so in all.
+_NEARLY_ALL = 0.85
+
+
+@dataclass(frozen=True)
+class Steadiness:
+    """Of the persons who have a value."""
+
+    repeated: np.ndarray  # the value of each person who has it on several rows, unchanged
+    changed: np.ndarray  # the persons in whom it changes
+    persons: int
+
+    @property
+    def is_person_level(self) -> bool:
+        return not len(self.changed) and len(self.repeated) > self.persons / 2
+
+    @property
+    def is_nearly_so(self) -> bool:
+        """A rare symptom is unchanged in most persons too, but then nearly all of them have the same value."""
+        if not len(self.changed) or len(self.repeated) < _NEARLY_ALL * self.persons:
+            return False
+        return bool(np.unique(self.repeated, return_counts=True)[1].max() < 0.9 * len(self.repeated))
+
+
+def steadiness(values: np.ndarray, person: np.ndarray, persons: int) -> Steadiness:
+    """`person` is each row's, or -1."""
+    known = ~np.isnan(values) & (person >= 0)
+    values, person = values[known], person[known]
+    counts, last = np.bincount(person, minlength=persons), np.zeros(persons)
+    last[person] = values
+    changes = np.bincount(person[values != last[person]], minlength=persons) > 0
+    return Steadiness(last[(counts > 1) & ~changes], np.flatnonzero(changes), int(np.count_nonzero(counts)))

@@ -1,0 +1,141 @@
+"""Maximising a likelihood that is a sum over nodes, with as many nodes as the precision needs.
+
+The search runs on the model in which no sampled variable varies. From there, a few nodes find the way. Their number
+then grows until fresh nodes would hardly move the estimates. Last, more fresh nodes correct the estimates and the
+log-likelihood, and give the Monte Carlo errors of both.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ..optimiser.bfgs import Ascent, bfgs
+from ..optimiser.information import Information
+from ..optimiser.objective import Objective, Point
+from ..persons.likelihood import PersonLikelihood
+from ..persons.quadrature import first_count
+
+# Monte Carlo errors of the estimates, in standard errors: with the nodes that give the information, and in the end.
+_WORKING_ERROR, _FINAL_ERROR = 0.2, 0.05
+# That of the log-likelihood, for up to this many persons. Beyond, it may grow, so that the cost stays linear.
+_LOGLIK_ERROR, _USUAL_PERSONS = 0.15, 125
+# The posteriors are explored again if the log-likelihood has risen by more than this for each person.
+_STALE, _ROUGH_GAIN = 0.05, 0.05
+_MOST_PLACINGS, _MOST_SETS = 12, 8
+
+
+@dataclass(frozen=True)
+class Integral:
+    x: np.ndarray
+    loglik: float
+    loglik_error: float
+    error_ratios: np.ndarray  # Monte Carlo error over standard error, for each free parameter
+    nodes: int  # for each person
+
+
+def without_sampled(objective: Objective) -> Objective:
+    """The objective that the search runs on."""
+    likelihood, space = objective.likelihood, objective.space
+    if not isinstance(likelihood, PersonLikelihood) or not likelihood.sampled:
+        return objective
+    likelihood.is_plain = True
+    unseen = [p for p in space.table.graph.parameters if any(end.is_sampled for end in p.ends)]
+    return Objective(space.pinning({int(k): float(space.origin[k]) for k in space.coordinates_of(unseen)}), likelihood)
+
+
+def integrate(objective: Objective, likelihood: PersonLikelihood, x: np.ndarray) -> Ascent:
+    count, most = first_count(likelihood.sampled), max(likelihood.most_nodes // 4, first_count(likelihood.sampled))
+    likelihood.is_plain, curvature, is_stale = False, None, True
+    for _ in range(_MOST_PLACINGS):
+        likelihood.place(_theta(objective, x), count, afresh=is_stale)
+        start = objective(x, 1e-3)
+        ascent = bfgs(objective, start, _ROUGH_GAIN, curvature, most_steps=15)
+        x, curvature = ascent.point.x, ascent.curvature
+        is_stale = not ascent.point.value - start.value < _STALE * likelihood.sample.persons
+        if is_stale or ascent.gain > _ROUGH_GAIN:
+            continue
+        if count >= most:
+            break
+        sets = _NodeSets(objective, likelihood, x)
+        sets.record(ascent.point)
+        while not sets.show_errors:
+            sets.add(count)
+        error = sets.error_ratios(Information(curvature)).max(initial=0.0) * np.sqrt(len(sets.logliks))
+        if not error > _WORKING_ERROR:
+            break
+        count = min(count * (2 if error < 1.5 * _WORKING_ERROR else 4), most)
+    return bfgs(objective, x, _ROUGH_GAIN, curvature)
+
+
+def settle(objective: Objective, likelihood: PersonLikelihood, x: np.ndarray, information: Information) -> Integral:
+    """The likelihood keeps the nodes for which x is the maximum."""
+    assert likelihood.placement is not None
+    kept, sets = likelihood.sites(), _NodeSets(objective, likelihood, x)
+    count = likelihood.place(_theta(objective, x), min(2 * likelihood.placement.count, likelihood.most_nodes)).count
+    sets.record(objective(x, 1e-3))
+    target = _LOGLIK_ERROR * np.sqrt(max(likelihood.sample.persons / _USUAL_PERSONS, 1.0))
+    while not sets.show_errors or (
+        len(sets.logliks) < (_MOST_SETS if likelihood.is_exact else _MOST_SETS // 2)
+        and (sets.loglik_error > target or sets.error_ratios(information).max(initial=0.0) > _FINAL_ERROR)
+    ):
+        sets.add(count)
+    likelihood.restore(kept)
+    step = information.inverse @ sets.gradient
+    step = step if objective.space.theta(x + step) is not None else 0 * step
+    loglik = sets.loglik + float(sets.gradient @ step) / 2
+    return Integral(x + step, loglik, sets.loglik_error, sets.error_ratios(information), count * len(sets.logliks))
+
+
+def _theta(objective: Objective, x: np.ndarray) -> np.ndarray:
+    return objective.space.table.theta(objective.space.free(x))
+
+
+class _NodeSets:
+    """Independent sets of nodes at one point. Each person's likelihood is the mean of theirs."""
+
+    def __init__(self, objective: Objective, likelihood: PersonLikelihood, x: np.ndarray) -> None:
+        self.objective, self.likelihood, self.x = objective, likelihood, x
+        self.logliks: list[np.ndarray] = []
+        self.scores: list[np.ndarray] = []
+
+    def add(self, count: int) -> None:
+        self.likelihood.redraw(_theta(self.objective, self.x), count)
+        self.record(self.objective(self.x, 1e-3))
+
+    def record(self, point: Point) -> None:
+        self.logliks.append(point.logliks)
+        self.scores.append(self.objective.person_scores(point, np.arange(len(point.logliks))))
+
+    @property
+    def show_errors(self) -> bool:
+        """Whether there are enough sets to estimate them."""
+        return len(self.logliks) > 3 or (len(self.logliks) - 1) * self.likelihood.sample.persons >= 50
+
+    @property
+    def _shares(self) -> np.ndarray:
+        return softmax(self.logliks, axis=0)
+
+    @property
+    def _variances(self) -> np.ndarray:
+        return self._shares.var(axis=0, ddof=1) * len(self.logliks)
+
+    @property
+    def loglik(self) -> float:
+        """The log of a mean is too low by half its variance."""
+        return float(np.sum(logsumexp(self.logliks, axis=0) - np.log(len(self.logliks)) + self._variances / 2))
+
+    @property
+    def loglik_error(self) -> float:
+        return float(np.sqrt(self._variances.sum()))
+
+    @property
+    def gradient(self) -> np.ndarray:
+        return np.einsum("rn,rnk->k", self._shares, self.scores)
+
+    def error_ratios(self, information: Information) -> np.ndarray:
+        shares, count = self._shares[..., None], len(self.logliks)
+        jacobian = self.objective.space.linearise(self.x)[1]
+        moves = shares * (self.scores - (shares * self.scores).sum(axis=0)) @ (information.inverse @ jacobian)
+        errors = (moves**2).sum(axis=(0, 1)) * count / (count - 1)
+        return np.sqrt(errors / np.maximum((information.inverse @ jacobian * jacobian).sum(axis=0), 1e-300))

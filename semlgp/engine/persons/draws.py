@@ -1,0 +1,53 @@
+"""Persons' deviations, drawn from the population or from each one's posterior."""
+
+import numpy as np
+
+from ..likelihood.linear_algebra import semidefinite_root
+from ..likelihood.random_streams import Purpose, generator
+from ..likelihood.sample import Sample
+from .likelihood import PersonLikelihood
+from .own_parameters import OwnParameters
+from .quadrature import Weighed
+
+# The candidates for each draw.
+_POOL = 16
+
+
+def draw_persons(
+    parameters: OwnParameters, theta: np.ndarray, sample: Sample, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each person's deviations, and their person-level variables. An ordinal one lacks most of its residual."""
+    persons, variables = parameters.persons, parameters.layout.graph.person_variables
+    rows = np.concatenate([persons.outputs[: persons.size], [persons.row[own] for own in variables]]).astype(np.intp)
+    values = generator(seed, Purpose.PERSONS).standard_normal((sample.persons, len(rows)))
+    for group, (coefficients, covariance) in enumerate(zip(*persons.moments(theta, rows))):
+        own = sample.group == group
+        values[own] = (
+            values[own] @ semidefinite_root(covariance).T + sample.basis[sample.offsets[:-1][own]] @ coefficients.T
+        )
+    return values[:, : persons.size], values[:, persons.size :]
+
+
+def posterior_thetas(likelihood: PersonLikelihood, theta: np.ndarray, count: int) -> np.ndarray:
+    """Draws x persons x own parameters, equally likely. `count` is a power of 2. If nothing is sampled, one draw says all."""
+    likelihood.site_tolerance = 1e-3
+    likelihood.prepare(theta)
+    count = count if likelihood.sampled else 1
+    thetas = np.empty((count, likelihood.sample.persons, len(likelihood.parameters.series.place)))
+    random = generator(likelihood.seed, Purpose.PERSONS, 1)
+    for weighed in likelihood.posterior(theta)[1]:
+        chosen = _spread_draws(weighed, count, random) if likelihood.sampled else np.zeros((1, 1), dtype=np.intp)
+        thetas[:, weighed.nodes.persons] = np.take_along_axis(weighed.visit.own, chosen[..., None], 1).swapaxes(0, 1)
+    return thetas
+
+
+def _spread_draws(weighed: Weighed, count: int, random: np.random.Generator) -> np.ndarray:
+    """Persons x draws: a node from each of `count` equally likely cells of the posterior, in random order."""
+    persons, _, size = weighed.standard.shape
+    places = (np.arange(_POOL * count) + random.random((persons, 1))) / (_POOL * count)
+    chosen = np.array([np.searchsorted(shares.cumsum()[:-1], own) for shares, own in zip(weighed.shares, places)])
+    for halving in range(count.bit_length() - 1):
+        keys = np.take_along_axis(weighed.standard[..., halving % size], chosen, 1).reshape(persons << halving, -1)
+        chosen = np.take_along_axis(chosen.reshape(keys.shape), keys.argsort(axis=1), 1).reshape(persons, -1)
+    members = np.arange(count) * _POOL + random.integers(_POOL, size=(persons, count))
+    return random.permuted(np.take_along_axis(chosen, members, 1), axis=1)

@@ -1,0 +1,83 @@
+"""One group's persons as a whole, for a model with person-level variables. All of it takes complex values."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..engine.likelihood.linear_algebra import apply, semidefinite_root
+from ..engine.likelihood.places import gather
+from ..engine.persons.nodes import draw_shifts, shifted_sobol
+from ..engine.persons.own_parameters import OwnParameters
+
+_POINTS = 512
+
+
+def typical_person(parameters: OwnParameters, theta: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The own theta of someone with these covariates, whose sampled deviations are at their means."""
+    coefficients, covariance = parameters.persons.moments(theta)
+    slots = parameters.slot_rows
+    return parameters.own(theta, (coefficients @ basis)[: parameters.persons.size], covariance[np.ix_(slots, slots)])
+
+
+class Population:
+    """Points that stand for the persons and their occasions, with exact means and covariances.
+
+    `root` is that of the basis's second moments, and the covariates count as normal. A single row holds them at their
+    means. `within` leaves the level-2 parts of columns out.
+    """
+
+    def __init__(self, parameters: OwnParameters, theta: np.ndarray, root: np.ndarray, within: bool = False) -> None:
+        self.parameters, persons = parameters, parameters.persons
+        sampled, size = persons.sampled, persons.size
+        coefficients, covariance = persons.moments(theta)
+        kept = [1.0] * sampled + [not (within and getattr(slot.origin, "part_of", None)) for slot in parameters.slots]
+        loading = semidefinite_root(covariance[:size, :size]) * np.array(kept)[:, None]
+        normal = _balanced_points(len(root) - 1 + sampled)
+        basis = root[0] * root[0, 0] + normal[:, sampled:] @ root[1:]
+        self._explained = basis @ coefficients[:size].T * kept
+        deviations = self._explained + normal[:, :sampled] @ loading[:, :sampled].T
+        # The mean of exp() is put right too.
+        logs = deviations[:, parameters.is_log]
+        deviations[:, parameters.is_log] += logs.mean(axis=0) + (logs**2).mean(axis=0) / 2 - logs.mean(axis=0) ** 2 / 2
+        deviations[:, parameters.is_log] -= np.log(np.exp(logs).mean(axis=0))
+        spread = loading[sampled:, sampled:] @ loading[sampled:, sampled:].T
+        self._theta, self.own, self.basis = (
+            theta,
+            parameters.own(theta, deviations, spread),
+            basis[:, parameters.columns],
+        )
+
+    def mean_coefficients(self) -> np.ndarray:
+        """Of the series' variables, on the series' basis."""
+        paths = self.parameters.series.paths
+        return (paths.total_effects(self.own) @ gather(self.own, paths.coefficients)).mean(axis=0)
+
+    def covariances(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """Of the series' variables at one occasion: in all, and that which time and covariates explain."""
+        series, own = self.parameters.series, self.own
+        paths, size = series.paths, len(series.variables)
+        sources = gather(own, paths.white)
+        for term in series.kernels.terms:
+            is_stationary = all(kernel.stationary for kernel in term.kernels)
+            ends = series.carriers[[term.later, term.earlier]]
+            sources[:, ends[0], ends[1]] += own[:, term.amplitude] * (1.0 if is_stationary else time)
+        carried = self.basis[:, paths.random_column, None] * np.eye(size)[series.carriers[paths.random_carrier]]
+        sources += carried.mT @ gather(own, paths.random) @ carried
+        total = paths.total_effects(own)
+        around = (total @ sources @ total.mT).mean(axis=0)
+        return around + self._of_means(own), self._of_means(self.parameters.own(self._theta, self._explained))
+
+    def _of_means(self, own: np.ndarray) -> np.ndarray:
+        paths = self.parameters.series.paths
+        means = apply(paths.total_effects(own), apply(gather(own, paths.coefficients), self.basis))
+        means = means - means.mean(axis=0)
+        return means.T @ means / len(means)
+
+
+def _balanced_points(size: int) -> np.ndarray:
+    """Normal points whose first three moments are exact."""
+    if not size:
+        return np.zeros((1, 0))
+    count = max(_POINTS, 4 << size.bit_length())
+    half = ndtri(shifted_sobol(count // 2, draw_shifts(np.random.default_rng(0), 1, size))[0])
+    points = np.vstack([half, -half])
+    return points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / count)).T
