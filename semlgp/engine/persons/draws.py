@@ -29,7 +29,7 @@ def draw_persons(
 
 
 def posterior_thetas(likelihood: PersonLikelihood, theta: np.ndarray, count: int) -> np.ndarray:
-    """Draws x persons x own parameters, equally likely. `count` is a power of 2. If nothing is sampled, one draw says all."""
+    """Draws x persons x own parameters. `count` is a power of 2; if nothing is sampled, one draw says all."""
     likelihood.site_tolerance = 1e-3
     likelihood.prepare(theta)
     count = count if likelihood.sampled else 1

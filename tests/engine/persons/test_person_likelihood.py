@@ -60,7 +60,7 @@ def test_the_nodes_give_the_integral(text):
     likelihood = model.likelihood(panel, 1)
     likelihood.place(theta, 4096)
     likelihood.evaluate(theta)
-    expected = [twin.loglik for twin in person_twins(model, panel, theta, points=8)]
+    expected = [twin.loglik for twin in person_twins(model, panel, theta)]
     assert likelihood.logliks == pytest.approx(expected, abs=0.01)
 
 
