@@ -11,8 +11,8 @@ from semlgp.model.graph import Role
 
 
 class SeriesTwin(Twin):
-    def covariance(self, parameter, first, second):
-        return super().covariance(parameter, first, second) if self.value[parameter] else 0 * np.eye(len(self.time))
+    def covariance(self, parameter, first, second, at=None):
+        return super().covariance(parameter, first, second, at) if self.value[parameter] else 0 * np.eye(len(self.time))
 
 
 class PersonTwin:

@@ -68,7 +68,11 @@ def arbitrary_theta(model, random, lengthscale=None):
     parameters, place = model.graph.parameters, model.layout.place
     theta = random.uniform(0.3, 1.2, (model.table.group_count, len(parameters)))
     for parameter in parameters:
-        if parameter.role.name in ("RATE", "LINK"):
+        if parameter.driver:
+            theta[:, place[parameter]] *= (
+                random.choice([-0.3, 0.3]) / len(parameter.variable.drifts) / (lengthscale or 1)
+            )
+        elif parameter.role.name in ("RATE", "LINK") and not parameter.events:
             theta[:, place[parameter]] *= -0.05 if parameter.role.name == "RATE" else 0.3
         elif parameter.about and parameter.about.role == "lengthscale" and lengthscale:
             theta[:, place[parameter]] *= lengthscale

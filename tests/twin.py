@@ -3,7 +3,10 @@
 It takes complex values, so that its gradient is exact too.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.linalg import expm
 
 from semlgp.model.graph import Role
 
@@ -15,14 +18,31 @@ KERNELS = {
         (1 + 5**0.5 * abs(s - t) / ell + 5 * (s - t) ** 2 / (3 * ell**2)) * np.exp(-(5**0.5) * abs(s - t) / ell)
     ),
     "periodic": lambda s, t, ell, period: np.exp(-2 * np.sin(np.pi * (s - t) / period) ** 2 / ell**2),
+    "oscillator": lambda s, t, ell, period: (
+        np.exp(-abs(s - t) / ell)
+        * (np.cos(2 * np.pi * (s - t) / period) + np.sin(2 * np.pi * abs(s - t) / period) * period / (2 * np.pi * ell))
+    ),
     "brownian": np.minimum,
 }
+
+
+def exponential(matrix, times):
+    return _exponential(matrix.tobytes(), len(matrix), times.tobytes()).reshape(*times.shape, *matrix.shape)
+
+
+@lru_cache(64)
+def _exponential(matrix, size, times):
+    """By SciPy, on the real form of a complex step."""
+    matrix, (times, places) = np.frombuffer(matrix, complex).reshape(size, size), np.unique(np.frombuffer(times), return_inverse=True)
+    both = expm(np.block([[matrix.real, matrix.imag * 1e30], [0 * matrix.real, matrix.real]]) * times[:, None, None])
+    return (both[:, :size, :size] + 1e-30j * both[:, :size, size:])[places]
 
 
 class Twin:
     """The joint distribution of all variables at all of one person's times, variable by variable."""
 
-    def __init__(self, model, theta, time, covariates):
+    def __init__(self, model, theta, time, covariates, history=None):
+        self.history = history
         self.model, self.graph, self.time, self.covariates = model, model.graph, time, covariates
         self.value = dict(zip(self.graph.parameters, theta))
         self.variables = list(self.graph.variables.values())
@@ -35,12 +55,16 @@ class Twin:
                 paths[row, self.variables.index(parameter.source)] = value
             elif parameter.role in (Role.INTERCEPT, Role.COEFFICIENT):
                 own_mean[row] += value * self.column(parameter)
-            elif parameter.role in (Role.WHITE, Role.RANDOM, Role.PROCESS):
+            elif parameter.role in (Role.WHITE, Role.RANDOM, Role.UNIT, Role.PROCESS):
                 first, second = parameter.between or (parameter, parameter)
+                if any(first is process.variance for process in self.graph.drift_system):
+                    continue
                 block = self.covariance(parameter, first, second)
                 a, b = self.variables.index(first.variable), self.variables.index(second.variable)
                 self.own[a, :, b] += block
                 self.own[b, :, a] += block.T * (first is not second)
+        if self.graph.drift_system:
+            self.add_drift_system(own_mean)
         self.own = self.own.reshape(size * n, -1)
         self.effects = np.kron(np.linalg.inv(np.eye(size) - paths), np.eye(n))
         self.mean = self.effects @ own_mean.ravel()
@@ -49,13 +73,54 @@ class Twin:
     def column(self, parameter):
         values = self.model.columns([parameter.column], self.time, self.covariates)[:, 0]
         trend = parameter.column.trend
+        if trend and (events := parameter.variable.rates[trend].events):
+            ages = self.time[:, None] - self.history.time
+            faded = np.exp(-np.abs(ages) / self.value[parameter.variable.rates[trend]]) * (ages >= 0)
+            return values * (faded @ np.nan_to_num(self.history.covariates[events]))
         return values * np.exp(self.value[parameter.variable.rates[trend]] * self.time) if trend else values
+
+    def add_drift_system(self, own_mean):
+        system, now = self.graph.drift_system, np.zeros((1, 1))
+        size, rows = len(system), [self.variables.index(process.variance.variable) for process in system]
+        rates, index = np.array([1 / self.linked(process.parameters[0]) for process in system]), {}
+        for k, process in enumerate(system):
+            index |= dict.fromkeys([process, process.variance, *process.initial], k)
+        (matrix, plain, start), offset = np.zeros((3, size, size), complex), np.zeros(size, complex)
+        for parameter, value in self.value.items():
+            first, second = parameter.between or (parameter, parameter)
+            if parameter.driver:
+                matrix[index[parameter.variable.drifting], index[parameter.driver.drifting]] = value
+            elif parameter.role is Role.OFFSET:
+                offset[index[parameter]] = value
+            elif first in index:
+                value = (
+                    self.covariance(parameter, first, second, now)[0, 0] if parameter.role is Role.PROCESS else value
+                )
+                target = plain if parameter.role is Role.PROCESS else start
+                target[index[first], index[second]] = target[index[second], index[first]] = value
+        matrix -= np.diag(rates)
+        operator = np.kron(matrix, np.eye(size)) + np.kron(np.eye(size), matrix)
+        stationary = np.linalg.solve(operator, -(plain * (rates[:, None] + rates)).ravel()).reshape(size, size)
+        is_free = np.array([bool(process.initial) for process in system])
+        fading = exponential(matrix, self.time)
+        lags = self.time[:, None] - self.time
+        later = exponential(matrix, np.abs(lags)) @ stationary
+        blocks = np.where((lags >= 0)[:, :, None, None], later, later.swapaxes(2, 3))
+        blocks += fading[:, None] @ ((start - stationary) * np.outer(is_free, is_free)) @ fading.swapaxes(1, 2)
+        for a, row in enumerate(rows):
+            own_mean[row] += fading[:, a] @ offset
+            for b, column in enumerate(rows):
+                self.own[row, :, column] += blocks[:, :, a, b]
 
     def linked(self, parameter):
         return self.value[parameter] * np.exp(sum(self.value[link] * self.column(link)[0] for link in parameter.links))
 
-    def covariance(self, parameter, first, second):
-        s, t = self.time[:, None], self.time[None, :]
+    def covariance(self, parameter, first, second, at=None):
+        s, t = (self.time[:, None], self.time[None, :]) if at is None else (at, at)
+        if parameter.role is Role.UNIT:
+            partition = next(own.partition for own in self.graph.unit_terms if first in own.variances.values())
+            unit = self.time // partition.every if partition.every else self.covariates[partition.by]
+            return self.value[parameter] * np.outer(self.column(first), self.column(second)) * (unit[:, None] == unit)
         if parameter.role is Role.WHITE:
             return self.value[parameter] * np.eye(len(self.time))
         if parameter.role is Role.RANDOM:
@@ -115,7 +180,8 @@ def persons(model, panel, theta):
     for person, group in enumerate(panel.group):
         rows = slice(*panel.offsets[person : person + 2])
         covariates = {name: column[rows] for name, column in panel.covariates.items()}
-        yield Twin(model, theta[group], panel.time[rows], covariates), panel.values[rows]
+        history = panel.history and panel.history.select(np.array([person]))
+        yield Twin(model, theta[group], panel.time[rows], covariates, history), panel.values[rows]
 
 
 def loglik(model, panel, theta):

@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import DataError, counted, listing
 from .clock import UNITS, check_options, find_origins, read_time
 from .covariates import check_groups, is_categorical, read_covariate, read_levels, without_placeholders
+from .derived import derive, sources_of
 from .frames import Frame
 from .panel import Coding, Panel, offsets_of
 from .steadiness import steadiness
@@ -93,16 +94,28 @@ class _Assembly:
         if not self.learning or is_steady.any():
             is_silent = (self.person >= 0) & ~np.isin(self.person, self.person[answered])
             wanted = answered | (is_silent & (~np.isnan(values).all(axis=1) if self.learning else True))
-        stamps = self._time(wanted)
+        sources = {name: self._source(name, ~wanted) for name in sources_of(coding.derived)}
+        stamps = self._all_times(wanted, sources) if sources else self._time(wanted)
         time = stamps.instants if isinstance(stamps, Stamps) else stamps
         covariates = {name: self._covariate(name, ~wanted) for name in coding.covariates}
         group = self._group()
+        # Rows at one time are sorted by their units last, which keeps each unit together.
+        contents = [*sources.values(), *values.T, group]
+        contents += [covariates[name] for name in sorted(covariates, key=coding.unit_columns.__contains__)]
+        history, timed = self._history(time, contents, sources) if sources else (None, np.empty(0, dtype=np.intp))
+        for name in coding.derived_covariates if history else ():
+            covariates[name] = np.full(self.frame.length, np.nan)
+            covariates[name][timed] = history.covariates[name]  # type: ignore[union-attr]
+            if not coding.items:
+                covariates[name] = np.nan_to_num(covariates[name])
+            coding.person_level += [name] * bool(self.learning and self._by_person(covariates[name])[1] is None)
         needed = {coding.time or "": time, coding.group or "": group, **covariates}
         needed |= dict(zip(coding.items, values.T)) if self.learning and self.learning.listwise else {}
         if self.learning and is_steady.any():
             wanted = answered | self._one_row_each(wanted & ~answered, needed)
         rows = self._usable_rows(wanted, needed)
-        rows = self._sorted(rows, time, [*values.T, group, *covariates.values()])
+        rows = self._sorted(rows, time, contents)
+        self._note_duplicates(rows, time, contents)
         starts = np.flatnonzero(self._begins_person(rows))
         offsets = offsets_of(np.diff(starts, append=len(rows)))
         time, origins = time[rows], None
@@ -113,7 +126,53 @@ class _Assembly:
         covariates = {name: column[rows] for name, column in covariates.items()}
         group = self._settle(values, covariates, group[rows[starts]], rows, starts)
         panel = Panel(self.ids[self.person[rows[starts]]], offsets, group, origins, time, values, covariates)
+        if history:
+            history.values[:, 0] = np.isin(timed, rows)
+            history = history.select(
+                np.searchsorted(self.person[timed[history.offsets[:-1]]], self.person[rows[starts]])
+            )
+            elapsed = (
+                history.time if origins is None else (history.time - origins[history.person]) / UNITS[coding.clock.unit]
+            )
+            panel = replace(panel, history=replace(history, ids=panel.ids, group=group, time=elapsed))
         return Assembled(panel, coding, rows, self.warnings, self.nearly_person_level)
+
+    def _source(self, name: str, unused: np.ndarray) -> np.ndarray:
+        """Of a derived covariate. New data may lack one that is an item, if it has no responses."""
+        coding = self.coding
+        if not self.learning and name in coding.items and self.frame.match(name) is None:
+            return np.full(self.frame.length, np.nan)
+        column = without_placeholders(self.frame.column(name), unused, coding.missing_values)
+        cure = " within(), between(), lag() and decay() need numbers: code categories as 0 and 1."
+        values = numbers(column.astype(object) if is_ordered(column) else column, coding.missing_values, cure)
+        self.warnings += [] if name in (*coding.items, *coding.covariates) else suspected_codes(name, values)
+        return values
+
+    def _all_times(self, wanted: np.ndarray, sources: dict[str, np.ndarray]) -> np.ndarray | Stamps:
+        """A missed prompt is a row too, unless words stand in place of its time."""
+        try:
+            return self._time(np.ones(len(wanted), dtype=bool))
+        except DataError:
+            return self._time(wanted | ~np.isnan(list(sources.values())).all(axis=0))
+
+    def _history(
+        self, time: np.ndarray, contents: list[np.ndarray], sources: dict[str, np.ndarray]
+    ) -> tuple[Panel, np.ndarray]:
+        """Of every person who has a time, and its rows in the frame. Timestamps are still as they were read."""
+        coding, rows = self.coding, np.flatnonzero((self.person >= 0) & ~np.isnan(time))
+        if coding.id is None and not coding.one_person:
+            raise DataError(
+                f'{listing(coding.derived)} needs to know whose rows are whose. Pass id="...", or id=False if it is '
+                "one person's series."
+            )
+        if not len(rows):
+            raise DataError(f"No row can be used: none has both {coding.id or 'a person'} and {coding.time}.")
+        rows = self._sorted(rows, time, contents)
+        starts = np.flatnonzero(self._begins_person(rows))
+        offsets, columns = np.append(starts, len(rows)), {name: column[rows] for name, column in sources.items()}
+        history = Panel(starts, offsets, 0 * starts, None, time[rows], np.zeros((len(rows), 1)), columns)
+        elapsed = (time[rows] - time[rows[0]]) / UNITS[coding.clock.unit] if coding.clock.is_stamped else time[rows]
+        return replace(derive(replace(history, time=elapsed), coding.derived), time=time[rows]), rows
 
     def _begins_person(self, rows: np.ndarray) -> np.ndarray:
         return np.diff(self.person[rows], prepend=-1) != 0
@@ -201,13 +260,17 @@ class _Assembly:
     def _covariate(self, name: str, unused: np.ndarray) -> np.ndarray:
         coding = self.coding
         frame = self.frame.with_column(without_placeholders(self.frame.column(name), unused, coding.missing_values))
-        has_levels, doubts = is_categorical(frame, name, coding.missing_values) if self.learning else (False, [])
+        has_levels, doubts = False, list[str]()
+        if self.learning and name in coding.unit_columns:
+            has_levels = not is_numeric(frame.column(name))
+        elif self.learning:
+            has_levels, doubts = is_categorical(frame, name, coding.missing_values)
         self.warnings += doubts
         if has_levels:
             values, coding.levels[name] = read_levels(frame, name, coding)
         else:
             values = read_covariate(frame, name, coding)
-            self.warnings += [] if name in coding.levels else suspected_codes(name, values)
+            self.warnings += [] if name in (*coding.levels, *coding.unit_columns) else suspected_codes(name, values)
         filled, clash = self._by_person(values)
         if self.learning and clash is None:
             coding.person_level.append(name)
@@ -268,7 +331,12 @@ class _Assembly:
         tied = (np.diff(self.person[rows]) == 0) & (np.diff(time[rows]) == 0)
         if not tied.any():
             return rows
-        rows = rows[np.lexsort([column[rows] for column in (*contents, time, self.person)])]
+        return rows[np.lexsort([column[rows] for column in (*contents, time, self.person)])]
+
+    def _note_duplicates(self, rows: np.ndarray, time: np.ndarray, contents: list[np.ndarray]) -> None:
+        tied = (np.diff(self.person[rows]) == 0) & (np.diff(time[rows]) == 0)
+        if not tied.any():
+            return
         for column in contents:
             earlier, later = column[rows[:-1]], column[rows[1:]]
             tied &= (earlier == later) | (np.isnan(earlier) & np.isnan(later))
@@ -278,7 +346,6 @@ class _Assembly:
                 f"{counted(int(tied.sum()), 'row')} duplicate another's id, time and values (such as rows "
                 f"{rows[first] + 1} and {rows[first + 1] + 1}). All were used; remove any that were entered twice."
             )
-        return rows
 
     def _settle(
         self,

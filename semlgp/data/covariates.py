@@ -1,5 +1,6 @@
 """Covariates and the grouping column: whether they are numbers or levels, and the order of the groups."""
 
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +17,13 @@ def read_covariate(frame: Frame, name: str, coding: Coding) -> np.ndarray:
     """Under a coding that is already learnt."""
     if name not in coding.levels:
         return numbers(frame.column(name), coding.missing_values)
-    return recode(frame.column(name), *read_levels(frame, name, coding), coding.levels[name])
+    places, labels = read_levels(frame, name, coding)
+    if name not in coding.unit_columns:
+        return recode(frame.column(name), places, labels, coding.levels[name])
+    # New data has new units. Each gets a number from its label, the same in any frame.
+    known = {label: place for place, label in enumerate(coding.levels[name])}
+    codes = [known.get(label, len(known) + zlib.crc32(label.encode())) for label in labels]
+    return np.append(codes, np.nan)[np.nan_to_num(places, nan=-1).astype(np.intp)]
 
 
 def read_levels(frame: Frame, name: str, coding: Coding) -> tuple[np.ndarray, list[str]]:

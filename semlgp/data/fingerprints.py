@@ -19,6 +19,12 @@ def fingerprints(panel: Panel, coding: Coding) -> tuple[str, dict[str, str]]:
     for name, values in panel.covariates.items():
         is_coded = name in coding.levels
         columns[f"covariate:{name}"] = _by_level(rows, values) if is_coded else _stirred(rows + _bits(values))
+    for name, (function, source, _) in coding.derived.items():
+        if function == "decay" and panel.history:
+            events = np.nan_to_num(panel.history.covariates[source])
+            columns[f"covariate:{name}"] = _stirred(
+                _stirred(_bits(events).astype(np.uint64)) + _bits(panel.history.time)
+            )[events != 0]
     return f"{len(rows)}-{_digest(rows)}", {key: _digest(hashes) for key, hashes in columns.items()}
 
 

@@ -26,6 +26,10 @@ class Coding:
     categories: dict[str, list[str]] = field(default_factory=dict)  # of the ordinal items
     levels: dict[str, list[str]] = field(default_factory=dict)  # of the categorical covariates
     person_level: list[str] = field(default_factory=list)  # the covariates that never change within a person
+    # within(), between(), lag() and decay(), as data/derived.py has them; and those that are covariates of the panel.
+    derived: dict[str, Any] = field(default_factory=dict)
+    derived_covariates: list[str] = field(default_factory=list)
+    unit_columns: list[str] = field(default_factory=list)  # the covariates that only say which unit a row is in
     person_items: list[str] = field(default_factory=list)  # the items that count once for each person
 
 
@@ -40,6 +44,9 @@ class Panel:
     time: np.ndarray
     values: np.ndarray  # rows x items, NaN where missing. A person-level item is repeated on the rows
     covariates: dict[str, np.ndarray]
+    # For derived covariates, the same persons with all their rows that have a time. Its covariates are those and their
+    # sources, and its one column of values is 1 at the rows that this panel has.
+    history: Panel | None = None
 
     @property
     def person(self) -> np.ndarray:
@@ -53,8 +60,16 @@ class Panel:
         offsets, rows = offsets_of(np.diff(self.offsets)[persons]), self.rows_of(persons)
         origins = None if self.origins is None else self.origins[persons]
         covariates = {name: column[rows] for name, column in self.covariates.items()}
+        history = self.history and self.history.select(persons)
         return Panel(
-            self.ids[persons], offsets, self.group[persons], origins, self.time[rows], self.values[rows], covariates
+            self.ids[persons],
+            offsets,
+            self.group[persons],
+            origins,
+            self.time[rows],
+            self.values[rows],
+            covariates,
+            history,
         )
 
     def followed_by(self, other: Panel) -> Panel:
@@ -67,6 +82,7 @@ class Panel:
             np.append(self.time, other.time),
             np.vstack([self.values, other.values]),
             {name: np.append(column, other.covariates[name]) for name, column in self.covariates.items()},
+            self.history and other.history and self.history.followed_by(other.history),
         )
 
 

@@ -10,19 +10,21 @@ from .. import limits
 from ..data.assemble import Learning, assemble
 from ..data.clock import UNITS, Clock, looks_like_unix_time, read_time
 from ..data.covariates import is_categorical
+from ..data.derived import sources_of
 from ..data.frames import RESHAPE, Frame
 from ..data.moments_input import has_groups
 from ..data.panel import Coding, Panel
 from ..data.person_data import join_person_data
 from ..errors import DataError, ModelError, listing
 from ..model.builder import build_graph, collision
-from ..model.graph import Graph, Role
+from ..model.graph import Covariate, Decay, Graph, Role
 from ..model.groups import Grouping
 from ..model.lavaan_differences import differences_from_lavaan
 from ..results.fitted import Model
 from ..results.options import Options
 from ..syntax.parser import parse_statements
 from .covariance_input import made_up_rows
+from .multilevel_traps import lagged_outcomes
 from .option_checks import check_lavaans_options
 from .person_columns import (
     check_constant_persons,
@@ -119,9 +121,15 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
     clock = Clock(options.time_unit, options.time_origin, options.dayfirst, options.timezone)
     time = options.time or _default_time(graph, frame, clock, has_persons=person is not None or options.id is False)
     items = [variable.name for variable in graph.observed]
-    return Coding(
+    coding = Coding(
         items, sorted(graph.covariates), person, options.id is False, time, group, clock, options.missing_values
     )
+    used = {
+        factor.column for factor in graph.factors if isinstance(factor, Covariate) and not isinstance(factor, Decay)
+    }
+    coding.derived, coding.derived_covariates = dict(graph.derived), [name for name in graph.derived if name in used]
+    coding.unit_columns = sorted({partition.by for partition in graph.partitions if partition.by} - used)
+    return coding
 
 
 def _id_column(graph: Graph, frame: Frame, options: Options) -> str | None:
@@ -135,7 +143,7 @@ def _what_ties_rows(graph: Graph) -> str:
 def _with_person_data(graph: Graph, frame: Frame, options: Options) -> Frame:
     if options.person_data is None:
         return frame
-    used = [variable.name for variable in graph.observed] + sorted(graph.covariates)
+    used = [variable.name for variable in graph.observed] + sorted(graph.covariates) + sources_of(graph.derived)
     used += filter(None, [graph.bar.text if graph.bar else options.group])
     return join_person_data(frame, options.person_data, _id_column(graph, frame, options), used)
 
@@ -192,6 +200,9 @@ def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:
         if column.min() == column.max():
             value = coding.levels[name][0] if name in coding.levels else f"{column[0]:g}"
             raise DataError(f"The covariate {name} is constant: every usable row has the value {value}. Remove it.")
+    for name, (function, source, _) in coding.derived.items():
+        if function == "decay" and panel.history and not np.nan_to_num(panel.history.covariates[source]).any():
+            raise DataError(f"{source} is 0 or missing in every row, so {name} has no events. Remove it.")
     if graph.person_variables and len(panel.ids) == 1:
         raise DataError(f"{_what_ties_rows(graph)} are about how persons differ, and the data has only one. Check id.")
     if graph.ties_rows and len(panel.ids) == len(panel.time) and len(coding.person_items) < len(coding.items):
@@ -246,7 +257,7 @@ def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
                     f"In {label}*{parameter.rhs}, {label} is only a label for the coefficient: * is never an "
                     f"interaction. For one, write {label}:{parameter.rhs}."
                 )
-    warnings += _second_solutions(model)
+    warnings += [*_second_solutions(model), *lagged_outcomes(model.graph)]
     periods = {basis.period for basis in model.graph.bases} - {np.inf}
     entries = [
         entry for entry in model.table.entries if entry.parameter.about and entry.parameter.about.role == "period"

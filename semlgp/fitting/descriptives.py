@@ -15,11 +15,12 @@ def describe_sample(bound: BoundModel, start: Start, free: np.ndarray) -> Descri
     layout, sample, groups = model.layout, start.sample, range(model.table.group_count)
     rows = [sample.row_group == group for group in groups] if len(groups) > 1 else [slice(None)]
     root = start.moments.root
-    if layout.basis.rate_count:
+    if layout.basis.moves:
         root = SampleMoments(layout, sample, layout.basis.of_sample(sample, model.table.theta(free)), len(groups)).root
     parts = model.columns(
         [column.part(of_covariates=True) for column in layout.basis.columns], panel.time, panel.covariates
     )
+    parts = parts * layout.basis.faded_events(sample, model.table.theta(free)) if sample.events else parts
     responses, others = fingerprints(panel, model.coding)
     return Descriptives(
         fingerprint=responses,

@@ -5,6 +5,7 @@ import numpy as np
 from ..engine.likelihood.threads import single_threaded_blas
 from ..engine.maximum.maximum_likelihood import maximise
 from ..errors import listing
+from ..results.dynamics import unstable_shares
 from ..results.estimates import undefined_values
 from ..results.fit_indices import fit_indices
 from ..results.fitted import Fitted, Results
@@ -14,6 +15,7 @@ from ..results.wide import why_not_wide
 from .binding import BoundModel
 from .descriptives import describe_sample
 from .estimators import choose_estimator
+from .multilevel_traps import blended_effects
 from .standard_errors import add_covariance, choose_se, sandwich
 
 # Of the variance of y*.
@@ -51,7 +53,7 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
         if with_indices:
             results.no_test = why_not_wide(fitted)
             results.measures |= fit_indices(fitted, sandwich(maximum)[1] if estimator.is_robust else None)
-        results.warnings += undefined_values(fitted)
+        results.warnings += [*undefined_values(fitted), *blended_effects(fitted, maximum), *unstable_shares(fitted)]
         _check_fixed_residuals(fitted)
     return fitted
 

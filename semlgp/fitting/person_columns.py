@@ -30,7 +30,7 @@ def with_person_items(learning: Learning, graph: Graph, frame: Frame, coding: Co
         learning,
         person_items=given + [v.name for v in graph.observed if v.per_person and graph.has_levels],
         split_items=[variable.name for variable in graph.observed if variable.part],
-        open_items=[v.name for v in graph.observed if not (v.processes or v.randoms or has_cases)],
+        open_items=[v.name for v in graph.observed if not (v.is_carrier or has_cases)],
     )
 
 

@@ -12,6 +12,7 @@ from ..analysis.checks.residuals import residuals
 from ..analysis.comparison import wald
 from ..analysis.comparison.modification_indices import modification_indices
 from ..analysis.curves import population, prediction
+from ..analysis.curves.lagged_effects import lagged_effects
 from ..analysis.curves.person_effects import person_effects
 from ..analysis.simulation.responses import simulate_fit
 from ..errors import ModelError
@@ -294,6 +295,31 @@ class Fit:
         """
         return population.autocorrelation(self._fitted, lags, level)
 
+    def lagged_effects(self, lags: Any = None, standardized: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """The autoregressions and cross-lagged coefficients that a discrete-time model would find at each interval.
+
+        Parameters
+        ----------
+        lags : list of float
+            By default, a grid out to where the effects have died away.
+        standardized : bool
+            In standard deviations of the two processes.
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With `group source target lag effect se lower upper`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("sad ~ gp(exp) + random(1)", semlgp.example_data("diary"))
+        >>> print(fit.lagged_effects([0])["effect"].item())
+        1.0
+        """
+        return lagged_effects(self._fitted, lags, standardized, level)
+
     def residuals(self, by: str = "response") -> pd.DataFrame:
         """Standardized residuals, which are standard normal if the model is right.
 
@@ -403,15 +429,17 @@ class Fit:
         """
         return wald.wald(self._fitted, hypothesis)
 
-    def plot(self, kind: str = "curves", ids: Any = None) -> Any:
+    def plot(self, kind: str = "curves", ids: Any = None, lag: float | None = None) -> Any:
         """Draw the fit.
 
         Parameters
         ----------
         kind : str
-            "curves", "mean", "kernel", "persons", "items", "residuals", "trace" or "path".
+            "curves", "mean", "kernel", "lagged", "network", "persons", "items", "residuals", "trace" or "path".
         ids : list
-            The persons of "curves".
+            The persons of "curves" or "persons".
+        lag : float
+            That of "network"; by default the median gap.
 
         Returns
         -------
@@ -424,7 +452,7 @@ class Fit:
         """
         from ..report.plots import plot
 
-        return plot(self._fitted, kind, ids)
+        return plot(self._fitted, kind, ids, lag)
 
     def simulate(self, seed: int = 0, curves: bool = False) -> pd.DataFrame:
         """New responses for the same persons, times and missing cells.

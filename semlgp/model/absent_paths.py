@@ -14,7 +14,7 @@ def add_absent_paths(graph: Graph, by_group: bool) -> list[Parameter]:
     covariates = {
         p.column: None
         for p in graph.with_role(Role.COEFFICIENT)
-        if p.column and all(isinstance(factor, Covariate) for factor in p.column.factors)
+        if p.column and not p.column.trend and all(isinstance(factor, Covariate) for factor in p.column.factors)
     }
     structural = [
         variable
@@ -42,6 +42,12 @@ def add_absent_paths(graph: Graph, by_group: bool) -> list[Parameter]:
     for a, b in (pair for pair in combinations(variables, 2) if pair[0].per_person == pair[1].per_person):
         if frozenset((a, b)) not in covarying and (a.latent == b.latent or (a in structural and b in structural)):
             pairs.between(a, b)
+    for target, driver in permutations([variable for variable in variables if variable.drifting], 2):
+        is_alike = bool(target.drifting and target.drifting.initial) == bool(
+            driver.drifting and driver.drifting.initial
+        )
+        if is_alike and all(drift.driver is not driver for drift in target.drifts):
+            graph.add(target, "~", f"drift({driver.text})", Role.DRIFT, driver=driver)
     for parameter in graph.parameters[first:]:
         parameter.removed, parameter.barred = True, by_group
     graph.has_feedback = True

@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import DataError, ModelError, suggestion
 from ..syntax.tree import Call, Node
 from .expressions import constant, constants, whole_number
-from .registry import OTHER_WORDS, PERSON_TERMS, check_new_name
+from .registry import DERIVED_TERMS, OTHER_WORDS, PERSON_TERMS, check_new_name
 
 
 def read_arguments(call: Call, positional: Sequence[str], keywords: Sequence[str] = ()) -> dict[str, Node]:
@@ -162,7 +162,7 @@ _BUILT_IN = frozenset({*BASES, "poly", *PERSON_TERMS, *OTHER_WORDS})
 
 def term_words() -> list[str]:
     """Every function that makes a term, registered ones too."""
-    return [*PERSON_TERMS, "poly", *BASES]
+    return [*PERSON_TERMS, "poly", "drift", *DERIVED_TERMS, *BASES]
 
 
 def register_basis(name: str, function: Callable[..., Any]) -> None:

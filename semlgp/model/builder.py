@@ -7,10 +7,13 @@ from graphlib import CycleError, TopologicalSorter
 from .. import limits
 from ..errors import ModelError, suggestion
 from ..syntax.tree import Barred, Block, Call, Level, Name, Node, Number, Statement, called, joined_by, walk, word
+from .bases import BASES
 from .columns import declare_bases, expand
 from .conventions import FUNCTIONS, Conventions
 from .covariances import Pairs, add_default_whites, names_a_variable, white_of
+from .derived_terms import derived_factor
 from .deviations import attach_rvs, check_dimensions, is_rv, rv_names, spread_bars, typical_value
+from .drift import add_drifts, check_drifts
 from .expressions import labels_in, summands
 from .graph import INTERCEPT, Graph, Known, Parameter, Role, Variable
 from .group_blocks import merge_blocks
@@ -18,10 +21,20 @@ from .items import ORDINAL
 from .levels import SUFFIX, Namesake, join_parts, read_levels
 from .modifiers import Modifier, factors, modify, read_modifier, split_term
 from .person_level import check_person_level, drop_lone_level, mark_person_level
-from .processes import add_person_term
+from .processes import add_person_term, name_unit_terms
 from .registry import PERSON_TERMS
 
-_SECTIONS = [Role.LOADING, Role.REGRESSION, Role.COEFFICIENT, Role.RATE, Role.INTERCEPT, Role.THRESHOLD, Role.WHITE]
+_SECTIONS = [
+    Role.LOADING,
+    Role.REGRESSION,
+    Role.DRIFT,
+    Role.COEFFICIENT,
+    Role.RATE,
+    Role.INTERCEPT,
+    Role.OFFSET,
+    Role.THRESHOLD,
+    Role.WHITE,
+]
 
 
 def build_graph(
@@ -66,6 +79,7 @@ class _Builder:
         # The rv() variables under a bar, and the statements `name ~ 1` of rv() variables.
         self.barred_rvs: set[str] = set()
         self.typical_values: list[tuple[Variable, tuple[Modifier, ...], Node, bool]] = []
+        self.idle_drifts: list[tuple[Variable, Call]] = []
         self.said = {
             operator: [statement for statement in statements if statement.operator == operator]
             for operator in ("=~", "~", "~~", "|", ":=", "==")
@@ -91,8 +105,10 @@ class _Builder:
         self._add_thresholds()
         for statement in self.said["~"]:
             declare_bases(graph, self._variable(statement.left), statement.right)
-        for statement in self.said["~"]:
+        # A statement that only names a gp()'s offset may stand before that gp().
+        for statement in sorted(self.said["~"], key=lambda own: str(own.right).endswith(".initial")):
             self._add_terms(statement)
+        name_unit_terms(graph)
         attach_rvs(graph)
         mark_person_level(graph)
 
@@ -115,6 +131,7 @@ class _Builder:
         graph = self.graph
         if not graph.variables:
             raise ModelError("The model has no variables. Add a statement such as: y ~ gp(se)")
+        check_drifts(graph, self.idle_drifts)
         join_parts(graph, self.levels.split)
         self._add_covariances()
         for variable, modifiers, term, barred in self.typical_values:
@@ -239,8 +256,16 @@ class _Builder:
         graph = self.graph
         if isinstance(term, Call) and called(term) in PERSON_TERMS:
             return add_person_term(graph, variable, term)
+        if isinstance(term, Call) and called(term) == "drift" and "drift" not in BASES:
+            drifts = add_drifts(graph, variable, term)
+            self.idle_drifts += [(variable, term)] * (not drifts)
+            return drifts
+        if isinstance(term, Call) and term.suffix:
+            name = derived_factor(graph, variable, term).text
+            return [variable.rates[name]]
         if isinstance(term, Name):
-            rates = [rate for rate in variable.rates.values() if rate.rhs == word(term)]
+            offsets = [offset for process in variable.processes for offset in process.initial[:1]]
+            rates = [rate for rate in (*variable.rates.values(), *offsets) if rate.rhs == word(term)]
             if rates:
                 graph.generated_uses.append(term)
                 return rates
@@ -252,7 +277,9 @@ class _Builder:
                 variable.coefficients[column] = graph.add(variable, "~", column.text, Role.COEFFICIENT, column=column)
             found.append(variable.coefficients.get(column, variable.intercept))
         if isinstance(term, Call) and found[0].column and found[0].column.trend:
-            found.append(variable.rates[found[0].column.text])
+            rate = variable.rates[found[0].column.text]
+            # A modifier on decay() means its coefficient, since the lengthscale has an argument of its own.
+            found += [rate] * (rate.events is None)
         return found
 
     def _add_covariances(self) -> None:
@@ -329,6 +356,10 @@ class _Builder:
                     f"{edge.name}: a modelled {edge.source.kind.name} column cannot be a predictor. Predict from a "
                     "latent variable that it measures, or from a copy of the column, which is then a covariate."
                 )
+        for variable in graph.variables.values():
+            used = {p.column.trend for p in graph.parameters if p.column and p.variable is variable}
+            for text in (text for text, rate in variable.rates.items() if rate.events and text not in used):
+                raise ModelError(f"{variable.rates[text].name} belongs to no term. Add {variable.text} ~ {text}.")
         for name in graph.generated_uses:
             if name.text in graph.variables:
                 raise collision(name)

@@ -8,8 +8,9 @@ from .. import limits
 from ..errors import suggestion
 from ..syntax.tree import Call, Chain, Name, Node, Number, Power, called, level_text, walk, word
 from .bases import BASES, read_arguments, term_words
+from .derived_terms import derived_factor, is_derived
 from .expressions import summands, whole_number
-from .graph import INTERCEPT, BasisColumn, Column, Covariate, Factor, Graph, Role, Time, Variable
+from .graph import INTERCEPT, BasisColumn, Column, Covariate, Decay, Factor, Graph, Role, Time, Variable, has_rate
 from .kernels import KERNELS
 from .modifiers import factors, read_modifier
 from .registry import PERSON_TERMS
@@ -68,8 +69,8 @@ def _column(node: Node, parts: _Product) -> Column:
             raise node.error(f"{part.text} is multiplied by itself. For a numeric covariate write a power: age^2.")
         else:
             merged.append(part)
-    if sum(isinstance(factor, BasisColumn) and factor.basis.has_rate for factor in merged) > 1:
-        raise node.error("A product of two exptrend() terms is one exptrend(). Keep one.")
+    if sum(map(has_rate, merged)) > 1:
+        raise node.error("A product can hold one exptrend() or decay(). Keep one.")
     if any(isinstance(factor, Time) and factor.power > limits.POLYNOMIAL_DEGREE for factor in merged):
         raise node.error(f"The highest power of time is {limits.POLYNOMIAL_DEGREE}. Use spline() instead.")
     return Column(frozenset(merged), ":".join(factor.text for factor in merged)) if merged else INTERCEPT
@@ -85,6 +86,10 @@ def _products(graph: Graph, variable: Variable, node: Node) -> list[_Product]:
         if math.prod(map(len, sides)) > limits.FREE_PARAMETERS:
             raise node.error(f"This interaction has more than {limits.FREE_PARAMETERS:,} columns. Simplify it.")
         return [sum(choice, ()) for choice in product(*sides)]
+    if isinstance(node, Call) and is_derived(node) and not node.suffix:
+        return [(derived_factor(graph, variable, node),)]
+    if isinstance(node, Power) and isinstance(node.base, Call) and is_derived(node.base):
+        return [(_raised([derived_factor(graph, variable, node.base)], node),)]
     if isinstance(node, Call):
         return [(factor,) for factor in _called(variable, node)]
     if isinstance(node, Name):
@@ -102,7 +107,7 @@ def _raised(bases: list[Factor], node: Power) -> Factor:
     base, power = bases[0], _degree(node.exponent)
     if isinstance(base, Time):
         return Time(power)
-    if not isinstance(base, Covariate) or base.level is not None:
+    if not isinstance(base, Covariate) or base.level is not None or isinstance(base, Decay):
         raise node.error("Only time and numeric covariates can be raised to a power.")
     return base if power == 1 else replace(base, power=power, text=f"{base.text}^{power}")
 
@@ -115,7 +120,7 @@ def _called(variable: Variable, call: Call) -> list[Factor]:
         return [Time(power + 1) for power in range(_degree(read_arguments(call, ["degree"])["degree"]))]
     if function in BASES:
         return list(_basis_columns(variable, call))
-    if function in PERSON_TERMS:
+    if function in (*PERSON_TERMS, "drift", "decay"):
         raise call.error(f"{function}() cannot stand inside another term. Add it to the statement with +.")
     if function == "rv":
         raise call.error(f"rv() is a modifier, so a * and a term follow it: {call}*1 for the intercept, or {call}*x.")

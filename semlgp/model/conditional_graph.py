@@ -1,7 +1,7 @@
 """The model of one person's series, given their person-level variables. It is an ordinary graph, which has none."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 from .graph import INTERCEPT, Column, Graph, Parameter, RandomTerm, Role, Variable
@@ -46,6 +46,7 @@ class ConditionalGraph:
         for original, own in twin.items():
             own.variable, own.rv = self.variable[original.variable], None
             own.source = original.source and self.variable[original.source]
+            own.driver = original.driver and self.variable[original.driver]
             own.between = original.between and (twin[original.between[0]], twin[original.between[1]])
             own.links = [twin[link] for link in original.links]
             self.graph.parameters.append(own)
@@ -57,9 +58,15 @@ class ConditionalGraph:
             variable.coefficients = {key: twin[p] for key, p in variable.coefficients.items()}
             variable.rates = {key: twin[p] for key, p in variable.rates.items()}
             variable.thresholds = {key: twin[p] for key, p in variable.thresholds.items()}
+            variable.drifts = [twin[drift] for drift in variable.drifts]
+            variable.unit_terms = [
+                replace(term, variances={key: twin[p] for key, p in term.variances.items()})
+                for term in variable.unit_terms
+            ]
             variable.processes = [copy(process) for process in original_variable.processes]
             for process in variable.processes:
                 process.variance, process.parameters = twin[process.variance], [twin[p] for p in process.parameters]
+                process.initial = [twin[p] for p in process.initial]
 
     def _add(self, variable: Variable, role: Role, **details: object) -> Parameter:
         self.graph.parameters.append(Parameter(variable.text, "", "", role, variable, **details))  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ from ..errors import listing, suggestion
 from ..syntax.tree import Call, Chain, Name, Node, word
 from .columns import expand
 from .default_covariances import default_pairs
-from .graph import Column, Covariate, Graph, Parameter, Process, Role, Variable
+from .graph import Column, Covariate, Graph, Parameter, Process, RandomTerm, Role, Variable
 from .kernels import KERNELS, pairing_kernels
 from .modifiers import Modifier, modify
 
@@ -29,7 +29,7 @@ def names_a_variable(graph: Graph, left: Variable, term: Node) -> bool:
         return False
     if term.quoted:
         return True
-    owner, _, last = term.text.rpartition(".")
+    owner, _, last = term.text.removesuffix(".initial").rpartition(".")
     labels = {"white", *KERNELS, *(process.label for process in left.processes)}
     generated = any(parameter.rhs == term.text for parameter in _kernel_parameters(left)) or (
         owner in graph.variables and last in labels
@@ -40,7 +40,11 @@ def names_a_variable(graph: Graph, left: Variable, term: Node) -> bool:
 
 
 def _kernel_parameters(variable: Variable) -> list[Parameter]:
-    return [parameter for process in variable.processes for parameter in (process.variance, *process.parameters)]
+    return [
+        parameter
+        for process in variable.processes
+        for parameter in (process.variance, *process.parameters, *process.initial[1:])
+    ]
 
 
 class Pairs:
@@ -66,6 +70,9 @@ class Pairs:
 
     def add_defaults(self) -> None:
         for a, b in default_pairs(self.graph):
+            if a.per_person != b.per_person and frozenset((a.name, b.name)) not in self.made:
+                self._with_coefficients(a, b, [term for term in a.randoms if not term.name])
+                continue
             if not self.between(a, b) and self.graph.conventions.follows_lavaan and _without_residual_covariance(a, b):
                 self.graph.warnings.append(
                     f"lavaan would let the residuals of {a.text} and {b.text} covary, which an ordinal item's cannot "
@@ -100,7 +107,8 @@ class Pairs:
 
     def _make(self, a: Variable, b: Variable) -> list[Parameter]:
         if a.per_person != b.per_person and (self.graph.known or (a if b.per_person else b).randoms):
-            return self._with_coefficients(*((a, b) if b.per_person else (b, a)))
+            changing, steady = (a, b) if b.per_person else (b, a)
+            return self._with_coefficients(changing, steady, changing.randoms)
         ends: list[tuple[str, Parameter, Parameter]] = []
         apart = []
         if kind := _without_residual_covariance(a, b):
@@ -108,12 +116,15 @@ class Pairs:
         elif a.white and b.white:
             ends.append(("", a.white, b.white))
         if all(variable.latent or not variable.is_indicator for variable in (a, b)):
-            for first, second in product(a.randoms, b.randoms):
+            for first, second in product(a.randoms + a.unit_terms, b.randoms + b.unit_terms):
+                if first.partition != second.partition or (first.name != second.name and not first.partition):
+                    continue
                 for (x, of_x), (y, of_y) in product(first.variances.items(), second.variances.items()):
                     if x == y or not (first.diagonal or second.diagonal):
-                        ends.append((f".cov({x.text},{y.text})", of_x, of_y))
+                        ends.append((f".{first.prefix}cov({x.text},{y.text})", of_x, of_y))
             matched = _like_processes(a.processes, b.processes)
             ends += [(f".{first.label}", first.variance, second.variance) for first, second in matched]
+            ends += [(f".{x.label}.initial", x.initial[1], y.initial[1]) for x, y in matched if x.initial and y.initial]
             alone = [
                 f"gp({process.label}) of {process.variance.lhs}"
                 for process in a.processes + b.processes
@@ -125,12 +136,14 @@ class Pairs:
         self.graph.notes += [f"Between {a.text} and {b.text}, uncorrelated: {reason}." for reason in apart]
         return [self.graph.add(a, "~~", b.text + suffix, x.role, between=(x, y)) for suffix, x, y in ends]
 
-    def _with_coefficients(self, changing: Variable, steady: Variable) -> list[Parameter]:
+    def _with_coefficients(self, changing: Variable, steady: Variable, terms: list[RandomTerm]) -> list[Parameter]:
         """A person-level variable can covary only with the random() coefficients of one that changes."""
         own = white_of(self.graph, steady)
         return [
-            self.graph.add(changing, "~~", f"{steady.text}.cov({column.text})", Role.RANDOM, between=(variance, own))
-            for term in changing.randoms
+            self.graph.add(
+                changing, "~~", f"{steady.text}.{term.prefix}cov({column.text})", Role.RANDOM, between=(variance, own)
+            )
+            for term in terms
             for column, variance in term.variances.items()
             if steady.kind.has_residual_covariance
         ]
@@ -152,26 +165,38 @@ class Pairs:
         return found
 
     def _owner(self, name: Name) -> tuple[Variable | None, str]:
-        owner, last = (name.text, name.suffix[1:]) if name.quoted else name.text.rpartition(".")[::2]
-        return self.graph.variables.get(owner) if name.level is None else None, last
+        """The variable that a name such as g.exp or g.daily.cov starts with, and the rest."""
+        splits = [(name.text[:at], name.text[at + 1 :]) for at, letter in enumerate(name.text) if letter == "."]
+        for owner, rest in [(name.text, name.suffix[1:])] if name.quoted else splits[::-1]:
+            if owner in self.graph.variables and name.level is None:
+                return self.graph.variables[owner], rest
+        return None, ""
 
     def _pair(self, left: Variable, name: Name) -> list[Parameter]:
         right, last = self._owner(name)
         if right is None or right is left:
             return [white_of(self.graph, left)] if right and last == "white" else []
-        own = [left.white] if last == "white" else [p.variance for p in left.processes if p.label == last]
-        return [pair for pair in self._written(left, right, name) if any(end in own for end in pair.between or ())]
+        own = {process.label: process.variance for process in left.processes} | {"white": left.white}
+        own |= {f"{process.label}.initial": process.initial[1] for process in left.processes if process.initial}
+        return [pair for pair in self._written(left, right, name) if own.get(last) in (pair.between or ())]
 
     def _random(self, left: Variable, call: Call) -> list[Parameter]:
-        right, function = self._owner(call.function)
-        if call.function.bare in ("var", "cov"):
-            right = left
+        terms, whole = left.randoms + left.unit_terms, call.function.bare or ""
+        is_own = whole.rpartition(".")[0] in ("", *(term.name for term in terms)) and bool(whole)
+        right, function = (left, whole) if is_own else self._owner(call.function)
+        name, _, function = function.rpartition(".")
+        terms = [term for term in terms if term.name == name]
         if right is None or (right is not left and function == "cov" and len(call.arguments) == 1):
             return self._with_person_level(left, right, call) if right else []
         if len(call.arguments) != {"var": 1, "cov": 2}.get(function):
             return []
         ends = [
-            [p for p in owner.random_variances if self._among(p.column, expand(self.graph, owner, argument.value))]
+            [
+                variance
+                for term in (terms if owner is left else owner.randoms + owner.unit_terms)
+                for column, variance in term.variances.items()
+                if self._among(column, expand(self.graph, owner, argument.value))
+            ]
             for owner, argument in zip((left, right), call.arguments)
         ]
         if function == "var":

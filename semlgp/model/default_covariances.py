@@ -37,7 +37,7 @@ def _own_pairs(graph: Graph) -> list[Pair]:
             continue
         factors = [factor for column in variable.coefficients for factor in column.factors]
         explained = bool(variable.parents) or any(isinstance(factor, Covariate) for factor in factors)
-        has_terms = bool(factors or variable.processes) or variable.has_own_coefficients
+        has_terms = bool(factors) or variable.is_carrier or variable.has_own_coefficients
         if not variable.parents if variable.latent else not explained and (has_terms or variable in predictors):
             free.append(variable)
         if variable not in predictors and (explained or (has_terms and not variable.latent)):
@@ -55,7 +55,7 @@ def lavaan_pairs(graph: Graph) -> list[Pair]:
     """Three sets: latent variables that nothing explains, outcomes that explain nothing, and modelled covariates."""
     conventions, predictors, sets = graph.conventions, _predictors(graph), {}
     for variable in graph.variables.values():
-        has_process = bool(variable.processes) or variable.has_own_coefficients
+        has_process = variable.is_carrier or variable.has_own_coefficients
         is_explained = bool(variable.parents or variable.coefficients) or (has_process and not variable.latent)
         if variable.is_indicator or variable.is_rv:
             continue

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..errors import DataError
-from .graph import BasisColumn, Column, Covariate, Factor, Graph, Time
+from .graph import BasisColumn, Column, Covariate, Decay, Factor, Fading, Graph, Time
 
 States = dict[str, list[float]]
 
@@ -27,6 +27,8 @@ def evaluate_columns(
     bases: dict[tuple[str, int], np.ndarray] = {}
 
     def values(factor: Factor) -> np.ndarray:
+        if isinstance(factor, Decay | Fading):
+            return np.ones(len(time))
         if isinstance(factor, Time):
             return time**factor.power
         if isinstance(factor, Covariate):

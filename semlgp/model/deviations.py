@@ -30,11 +30,13 @@ def attach_rvs(graph: Graph) -> None:
 
 
 def _check_target(parameter: Parameter, variable: Variable, node: Node) -> None:
-    is_lengthscale = parameter.about is not None and parameter.about.name == "lengthscale"
-    is_own_variance = parameter.is_variance and parameter.role is not Role.RANDOM
-    if not (parameter.is_of_mean or parameter.role is Role.REGRESSION or is_own_variance or is_lengthscale):
+    is_lengthscale = parameter.role is Role.KERNEL and parameter.about and parameter.about.name == "lengthscale"
+    is_own_variance = parameter.is_variance and parameter.role in (Role.WHITE, Role.PROCESS)
+    if not (
+        parameter.is_of_mean or parameter.role in (Role.REGRESSION, Role.DRIFT) or is_own_variance or is_lengthscale
+    ):
         raise node.error(
-            f"{parameter.name} cannot differ between persons. rv() goes on an intercept, a regression coefficient, a "
+            f"{parameter.name} cannot differ between persons. rv() goes on an intercept, a coefficient, a drift, a "
             "residual variance, or the variance or lengthscale of a gp(). Remove it here."
         )
     if parameter.rv and parameter.rv is not variable:
@@ -68,7 +70,7 @@ def check_dimensions(graph: Graph) -> None:
     if len(sampled) > limits.SAMPLED_VARIABLES:
         raise ModelError(
             f"The model has {len(sampled)} variables to integrate over, and the limit is {limits.SAMPLED_VARIABLES}: "
-            f"{listing(sampled)}. Each rv() of a variance, a lengthscale or a modelled predictor counts, and each "
+            f"{listing(sampled)}. Each rv() of a variance, a lengthscale, a drift or a path counts, and each "
             "ordinal person-level column. Put one name on several parameters, as in a + b ~ gp(exp, "
             "variance=rv(swing)), or remove some."
         )

@@ -35,6 +35,22 @@ class Covariate:
 
 
 @dataclass(frozen=True)
+class Decay(Covariate):
+    """The faded sum of a column's values so far. It is 1 in the basis, where the likelihood multiplies that sum in."""
+
+    source: str
+
+
+@dataclass(frozen=True)
+class Fading:
+    """How much of one process's start is left in another at each time. The likelihood fills it in."""
+
+    target: str
+    source: str
+    text: str = field(default="initial", compare=False)
+
+
+@dataclass(frozen=True)
 class BasisColumn:
     key: str
     index: int
@@ -42,7 +58,11 @@ class BasisColumn:
     basis: Basis = field(compare=False)
 
 
-Factor = Time | Covariate | BasisColumn
+Factor = Time | Covariate | BasisColumn | Fading
+
+
+def has_rate(factor: Factor) -> bool:
+    return isinstance(factor, Decay) or (isinstance(factor, BasisColumn) and factor.basis.has_rate)
 
 
 @dataclass(frozen=True)
@@ -58,8 +78,8 @@ class Column:
 
     @property
     def trend(self) -> str | None:
-        """The name of the exptrend() in it, if there is one."""
-        return next((f.text for f in self.factors if isinstance(f, BasisColumn) and f.basis.has_rate), None)
+        """The name of the exptrend() or decay() in it, if there is one."""
+        return next((factor.text for factor in self.factors if has_rate(factor)), None)
 
 
 INTERCEPT = Column(frozenset(), "1")
@@ -70,11 +90,15 @@ class Role(Enum):
     REGRESSION = auto()  # on another modelled variable
     INTERCEPT = auto()
     COEFFICIENT = auto()  # of a column of the mean
-    RATE = auto()
+    RATE = auto()  # of exptrend(), or the lengthscale of decay()
+    DRIFT = auto()
+    OFFSET = auto()  # of a process at time 0
     THRESHOLD = auto()
-    WHITE = auto()  # this and the next two are variances or covariances
+    WHITE = auto()  # this and the next four are variances or covariances
     RANDOM = auto()
+    UNIT = auto()  # of random() coefficients that are new in each unit, such as a day
     PROCESS = auto()
+    INITIAL = auto()  # of a process at time 0
     KERNEL = auto()  # a lengthscale, a period, ...
     LINK = auto()  # a covariate's log-linear effect on a PROCESS or KERNEL parameter
 
@@ -101,6 +125,8 @@ class Parameter:
     written: bool = False  # rather than implied
     removed: bool = False  # by f ~~ 0*g, which a modifier of its own overrides
     marks: list[bool] | None = None  # in which groups a loading comes first, if group: blocks differ in that
+    driver: Variable | None = None  # of a drift
+    events: str | None = None  # of a decay()'s lengthscale: the covariate that it sums
     rv: Variable | None = None  # each person's deviation from it
 
     @property
@@ -114,11 +140,16 @@ class Parameter:
 
     @property
     def is_variance(self) -> bool:
-        return self.role in (Role.WHITE, Role.RANDOM, Role.PROCESS) and self.between is None
+        return self.role in (Role.WHITE, Role.RANDOM, Role.UNIT, Role.PROCESS, Role.INITIAL) and self.between is None
+
+    @property
+    def is_on_logs(self) -> bool:
+        """Positive, and never zero."""
+        return self.role is Role.KERNEL or self.events is not None
 
     @property
     def is_positive(self) -> bool:
-        return self.is_variance or self.role is Role.KERNEL
+        return self.is_variance or self.is_on_logs
 
     @property
     def is_of_mean(self) -> bool:
@@ -127,14 +158,13 @@ class Parameter:
     @property
     def ends(self) -> list[Variable]:
         """The variables that it belongs to, or lies between."""
-        others = [end.variable for end in self.between or ()] + [self.source] * (self.source is not None)
-        return [self.variable, *filter(None, others)]
+        return [self.variable, *(end.variable for end in self.between or ()), *filter(None, [self.source, self.driver])]
 
     @property
     def scale_powers(self) -> list[tuple[Variable, int]]:
         """How the parameter's unit is made of the units of variables."""
-        if self.source is not None:
-            return [(self.variable, 1), (self.source, -1)]
+        if cause := self.source or self.driver:
+            return [(self.variable, 1), (cause, -1)]
         if self.between is not None:
             return [(end.variable, 1) for end in self.between]
         if self.role in (Role.RATE, Role.KERNEL, Role.LINK):
@@ -150,16 +180,32 @@ class Process:
     kernels: tuple[Kernel, ...]
     variance: Parameter
     parameters: list[Parameter]
+    initial: list[Parameter] = field(default_factory=list)  # its offset and variance at time 0, if those are free
 
     @property
     def stationary(self) -> bool:
         return all(kernel.stationary for kernel in self.kernels)
 
 
+@dataclass(frozen=True)
+class Partition:
+    """A division of each person's rows into units: by a length of time, or by the values of a covariate."""
+
+    every: float | None
+    by: str | None
+    text: str = field(compare=False)
+
+
 @dataclass(eq=False)
 class RandomTerm:
     variances: dict[Column, Parameter]
     diagonal: bool
+    name: str = ""
+    partition: Partition | None = None
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.name}." * bool(self.name)
 
 
 @dataclass(eq=False)
@@ -185,6 +231,8 @@ class Variable:
     thresholds: dict[int, Parameter] = field(default_factory=dict)
     processes: list[Process] = field(default_factory=list)
     randoms: list[RandomTerm] = field(default_factory=list)
+    unit_terms: list[RandomTerm] = field(default_factory=list)  # those with a partition
+    drifts: list[Parameter] = field(default_factory=list)  # that drive it
     bases: dict[str, BasisColumn] = field(default_factory=dict)  # by generated name
     basis_keys: dict[str, list[str]] = field(default_factory=dict)  # of its unnamed bases, by kind
 
@@ -213,6 +261,15 @@ class Variable:
         return [variance for term in self.randoms for variance in term.variances.values()]
 
     @property
+    def drifting(self) -> Process | None:
+        """The process that drift() refers to."""
+        return next((own for own in self.processes if len(own.kernels) == 1 and own.kernels[0].drifts), None)
+
+    @property
+    def is_carrier(self) -> bool:
+        return bool(self.processes or self.randoms or self.unit_terms)
+
+    @property
     def has_own_coefficients(self) -> bool:
         """Whether random() or rv() gives each person their own intercept or coefficient."""
         return bool(self.randoms) or any(parameter.rv for parameter in (self.intercept, *self.coefficients.values()))
@@ -220,7 +277,7 @@ class Variable:
     @property
     def has_curve(self) -> bool:
         """Whether predict() reports it: a latent variable, or a column with terms of its own."""
-        has_terms = bool(self.processes) or self.has_own_coefficients
+        has_terms = self.is_carrier or self.has_own_coefficients
         return not self.per_person and (self.latent or has_terms or not self.is_indicator)
 
 
@@ -247,6 +304,8 @@ class Graph:
     has_levels: bool = False  # level: blocks
     parameters: list[Parameter] = field(default_factory=list)
     covariates: set[str] = field(default_factory=set)
+    # within(), between(), lag() and decay(), by name: the function, its column or inner term, and lag()'s max_gap.
+    derived: dict[str, tuple[str, str, float | None]] = field(default_factory=dict)
     backticked: set[str] = field(default_factory=set)
     generated_uses: list[Name] = field(default_factory=list)  # bare names that were read as generated ones
     definitions: dict[str, Node] = field(default_factory=dict)
@@ -287,7 +346,25 @@ class Graph:
     @property
     def carriers(self) -> list[Variable]:
         """The variables with gp() or random() terms, which tie a person's occasions together."""
-        return [variable for variable in self.variables.values() if variable.processes or variable.randoms]
+        return [variable for variable in self.variables.values() if variable.is_carrier]
+
+    @property
+    def drift_system(self) -> list[Process]:
+        """The processes with a drift or a free start, and those that they covary with."""
+        ends = {end.drifting for drift in self.with_role(Role.DRIFT) for end in drift.ends}
+        tied = {process.variance for process in self.processes if process in ends or process.initial}
+        pairs = [set(cross.between) for cross in self.with_role(Role.PROCESS) if cross.between]
+        while reached := {variance for pair in pairs if pair & tied for variance in pair - tied}:
+            tied |= reached
+        return [process for process in self.processes if process.variance in tied]
+
+    @property
+    def unit_terms(self) -> list[RandomTerm]:
+        return [term for variable in self.variables.values() for term in variable.unit_terms]
+
+    @property
+    def partitions(self) -> list[Partition]:
+        return list(dict.fromkeys(term.partition for term in self.unit_terms if term.partition))
 
     @property
     def factors(self) -> set[Factor]:
@@ -310,7 +387,9 @@ class Graph:
 
     @property
     def uses_time(self) -> bool:
-        return bool(self.processes) or any(not isinstance(factor, Covariate) for factor in self.factors)
+        looks_back = any(function in ("lag", "decay") for function, _, _ in self.derived.values())
+        is_timed = looks_back or any(partition.every for partition in self.partitions)
+        return bool(self.processes) or is_timed or any(not isinstance(factor, Covariate) for factor in self.factors)
 
     @property
     def has_mean_structure(self) -> bool:

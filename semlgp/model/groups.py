@@ -41,11 +41,13 @@ def kinds_of(parameter: Parameter) -> set[str]:
             return {"kernels"}
         case Role.WHITE if not any(variable.latent for variable, _ in parameter.scale_powers):
             return {"residual.covariances" if parameter.between else "residuals"}
-        case Role.WHITE | Role.RANDOM | Role.PROCESS if parameter.between:
+        case _ if parameter.between:
             return {"lv.covariances"}
-        case Role.WHITE | Role.RANDOM:
+        case Role.WHITE | Role.RANDOM | Role.UNIT:
             return {"lv.variances"}
-        case Role.PROCESS:
+        case Role.DRIFT:
+            return {"regressions", "kernels"}
+        case Role.PROCESS | Role.INITIAL:
             return {"lv.variances", "kernels"}
     return {"regressions"}
 

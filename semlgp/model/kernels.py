@@ -26,6 +26,9 @@ class Kernel:
     stationary: ClassVar[bool] = True
     # Whether two such processes have a cross-covariance in closed form.
     pairs: ClassVar[bool] = False
+    # Whether it is a first-order system, which others can drive and which can start anywhere.
+    drifts: ClassVar[bool] = False
+    swings: ClassVar[bool] = False  # with a period, but dying out
 
     def correlation(self, lags: Any, values: Any) -> Any:
         """At non-negative lags, given the parameters' values in order."""
@@ -54,7 +57,7 @@ class SquaredExponential(Kernel):
 
 
 class Exponential(Kernel):
-    name, shape, pairs = "exp", "EXP", True
+    name, shape, pairs, drifts = "exp", "EXP", True, True
 
     def correlation(self, lags: Any, values: Any) -> Any:
         return np.exp(-lags / values[0])
@@ -89,6 +92,19 @@ class Periodic(Kernel):
 
     def correlation(self, lags: Any, values: Any) -> Any:
         return np.exp(-2 * (np.sin(np.pi * lags / values[1]) / values[0]) ** 2)
+
+
+class Oscillator(Kernel):
+    """A damped pendulum that noise keeps swinging."""
+
+    name, shape, swings = "oscillator", "OSCILLATOR", True
+    parameters = (KernelParameter("lengthscale", "lengthscale"), KernelParameter("period", "period"))
+
+    def correlation(self, lags: Any, values: Any) -> Any:
+        frequency = 2 * np.pi / values[1]
+        return np.exp(-lags / values[0]) * (
+            np.cos(frequency * lags) + np.sin(frequency * lags) / (frequency * values[0])
+        )
 
 
 class Brownian(Kernel):
@@ -127,9 +143,11 @@ class Registered(Kernel):
 
 
 KERNELS: dict[str, Kernel] = {
-    kernel.name: kernel() for kernel in (SquaredExponential, Exponential, Matern32, Matern52, Periodic, Brownian)
+    kernel.name: kernel()
+    for kernel in (SquaredExponential, Exponential, Matern32, Matern52, Periodic, Oscillator, Brownian)
 }
-_BUILT_IN = frozenset(KERNELS)
+# A script may register its own oscillator, as it could before this one existed.
+_BUILT_IN = frozenset(KERNELS) - {Oscillator.name}
 
 
 def pairing_kernels() -> list[str]:

@@ -13,7 +13,9 @@ from .table import Table
 
 def differences_from_lavaan(table: Table) -> list[str]:
     graph = table.graph
-    has_own_terms = graph.ties_rows or graph.bar or any(not isinstance(f, Covariate | Time) for f in graph.factors)
+    has_own_terms = (
+        graph.ties_rows or graph.derived or graph.bar or any(not isinstance(f, Covariate | Time) for f in graph.factors)
+    )
     if has_own_terms:
         return []
     in_all = [*_other_group_defaults(table), *_other_blocks(table), *_covariates_with_means(graph)]

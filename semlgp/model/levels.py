@@ -125,6 +125,6 @@ def _regress_on_covariates(graph: Graph, variable: Variable) -> None:
     """lavaan lets all predictors of a level covary. With those that are conditioned on, that is a regression."""
     for other in graph.with_role(Role.COEFFICIENT):
         column, is_alike = other.column, other.variable.per_person == variable.per_person
-        is_plain = column and all(isinstance(factor, Covariate) for factor in column.factors)
+        is_plain = column and not column.trend and all(isinstance(factor, Covariate) for factor in column.factors)
         if column and is_plain and is_alike and column not in variable.coefficients:
             variable.coefficients[column] = graph.add(variable, "~", column.text, Role.COEFFICIENT, column=column)

@@ -29,7 +29,7 @@ def check_person_level(graph: Graph) -> None:
             )
         if not variable.per_person or parameter.between:
             continue
-        if parameter.role in (Role.PROCESS, Role.RANDOM):
+        if parameter.role in (Role.PROCESS, Role.RANDOM, Role.UNIT):
             raise ModelError(
                 f"{_is_person_level(variable)}, so it has no series for gp() or random(). Remove that term"
                 + (", or move it to level 1." if graph.has_levels else ", or check the column and id.")
@@ -71,7 +71,7 @@ def _has_series(variable: Variable) -> bool:
     own = [variable.intercept, *filter(None, [variable.white]), *variable.parents, *variable.coefficients.values()]
     factors = [factor for column in variable.coefficients for factor in column.factors]
     is_timed = any(not isinstance(factor, Covariate) for factor in factors)
-    return bool(variable.processes or variable.randoms or variable.part or is_timed or any(p.rv for p in own))
+    return bool(variable.is_carrier or variable.part or is_timed or any(p.rv for p in own))
 
 
 def implied_person_columns(graph: Graph, changing: Collection[str]) -> list[str]:

@@ -6,6 +6,8 @@ from ..errors import ModelError
 
 # The terms that give each person a part of their own. Any other is a term of the mean: poly(), or one of BASES.
 PERSON_TERMS = ("gp", "random")
+# These give way to a basis that is registered under the same name.
+DERIVED_TERMS = ("within", "between", "lag", "decay")
 OTHER_WORDS = ("c", "start", "label", "var", "cov", "time", "sin", "cos")
 
 

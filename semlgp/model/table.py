@@ -10,6 +10,7 @@ from .. import limits
 from ..errors import ModelError
 from .constraints import Solution, restrict, solve_constraints, with_definitions
 from .defaults import fix_defaults
+from .drift import check_starts
 from .entries import Entries, make_entries
 from .graph import Graph, Role
 from .groups import Grouping, find_parameter, group_specific
@@ -63,6 +64,7 @@ class Table:
         self.free_of_entry = np.where(is_plain, self.matrix @ np.arange(len(self.free)), -1).astype(np.intp)
         self.in_constraint = self.matrix[~is_plain].any(axis=0)
         self._check_values()
+        check_starts(graph, self.entries_of)
 
     def _label_equal_entries(self) -> None:
         """equal() names another parameter, in a later group with lavaan's .g2 or so. Both get one label."""
@@ -92,7 +94,7 @@ class Table:
             if entry.value is None:
                 continue
             is_inexact = not parameter.variable.kind.is_exact
-            needs_noise = parameter.role is Role.KERNEL or (is_inexact and parameter.role is Role.WHITE)
+            needs_noise = parameter.is_on_logs or (is_inexact and parameter.role is Role.WHITE)
             if parameter.is_positive and (entry.value < 0 or (entry.value == 0 and needs_noise)):
                 raise ModelError(f"{entry.name} must be positive, but it is fixed to {entry.value:g}.")
             if parameter.rv and parameter.is_positive and entry.value == 0:

@@ -89,7 +89,7 @@ def _nodes(graph: Graph) -> tuple[dict[Variable, _Node], list[_Node]]:
         )
         for v in graph.variables.values()
     }
-    covariates, notes = {name: _Node(name, "observed") for name in sorted(graph.covariates)}, []
+    covariates, notes = {name: _Node(name, "observed") for name in sorted({*graph.covariates, *graph.derived})}, []
     for variable, node in own.items():
         for edge in variable.parents:
             assert edge.source is not None
@@ -112,13 +112,20 @@ def _nodes(graph: Graph) -> tuple[dict[Variable, _Node], list[_Node]]:
         fed = dict.fromkeys([*(target.variable for target in variable.targets), *filter(None, [variable.part_of])])
         node.links += [(own[other], []) for other in fed]
         lines += [f"gp({process.label})" for process in variable.processes]
-        lines += [f"random({' + '.join(column.text for column in term.variances)})" for term in variable.randoms]
+        for term in variable.randoms + variable.unit_terms:
+            units = f", {term.name or term.partition.text}" if term.partition else ""
+            lines.append(f"random({' + '.join(column.text for column in term.variances)}{units})")
+        for drift in variable.drifts:
+            own[drift.ends[-1]].links.append((node, [drift]))
         if lines:
             notes.append(_Node("\n".join(lines), "terms", [(node, [])]))
     placed: list[_Node] = []
     for node in (own[variable] for variable in sorted(graph.causal_order, key=lambda v: not v.per_person)[::-1]):
         # A path that feeds back leads to a node that has no level yet.
-        node.level = max((target.level + 1 for target, _ in node.links if target in placed), default=0)
+        node.level = max(
+            (target.level + 1 for target, paths in node.links if target in placed and not any(p.driver for p in paths)),
+            default=0,
+        )
         placed.append(node)
     others = [node for node in (*notes, *covariates.values()) if node.links]
     for node in others:
@@ -141,7 +148,10 @@ def _arrange(nodes: list[_Node]) -> None:
     """The bottom row in order; every other node over the middle of what it points to, pushed apart if need be."""
     for level in sorted({node.level for node in nodes}, key=abs):
         row = [node for node in nodes if node.level == level]
-        wanted = {node: float(np.mean([target.x for target, _ in node.links] or [0.0])) for node in row}
+        wanted = {
+            node: float(np.mean([target.x for target, _ in node.links if target.level != level] or [0.0]))
+            for node in row
+        }
         edge = -np.inf
         for node in sorted(row, key=wanted.__getitem__):
             node.x = max(wanted[node], edge + node.width / 2)
@@ -176,5 +186,8 @@ def _label(parameters: list[Parameter], values: Mapping[Parameter, list[float]])
         ]
         numbers = [value if isinstance(value, str) else f"{value:.3g}" for value in values.get(parameter, said)]
         is_plain = len(parameters) == 1 and (parameter.source or parameter.between or ":" not in parameter.rhs)
-        lines += [("" if is_plain else f"{parameter.rhs} ") + " / ".join(dict.fromkeys(numbers))] * bool(numbers)
+        lines += [
+            ("drift " if parameter.driver else "" if is_plain else f"{parameter.rhs} ")
+            + " / ".join(dict.fromkeys(numbers))
+        ] * bool(numbers)
     return "\n".join(lines)

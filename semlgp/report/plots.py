@@ -1,6 +1,7 @@
 """The plots of a fit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,19 +21,27 @@ from ..results.fitted import Fitted
 from ..results.moments import average_coefficients, occasion_covariance
 from ..results.options import as_list
 from .figures import GREY, LINES, colour, legend_below, literal, panels
+from .lagged_plots import draw_lagged, draw_networks
 from .paths import draw_paths
 from .person_plot import draw_person_effects
 
 _PERSONS_SHOWN, _MOST_PANELS = 6, 48
 
 
-def plot(fitted: Fitted, kind: str, ids: Any) -> Any:
-    check_choice("kind", kind, [*_PLOTS_OF_PERSONS, *_PLOTS])
+def plot(fitted: Fitted, kind: str, ids: Any, lag: Any) -> Any:
+    plots = _PLOTS | {
+        "curves": partial(_curves, ids=ids),
+        "persons": partial(draw_person_effects, ids=ids),
+        "network": partial(draw_networks, lag=lag),
+    }
+    check_choice("kind", kind, sorted(plots))
+    if kind != "network" and lag is not None:
+        raise ModelError('lag is that of plot("network"), and has no meaning here.')
     if kind not in ("curves", "persons") and ids is not None:
         raise ModelError('ids chooses the persons of plot("curves") or plot("persons"), and has no meaning here.')
     if kind in ("curves", "mean", "kernel") and fitted.model.coding.time is None:
         raise ModelError(f'plot("{kind}") is drawn over time, and this fit has no time column. Try "path" or "items".')
-    figure = _PLOTS_OF_PERSONS[kind](fitted, ids) if kind in _PLOTS_OF_PERSONS else _PLOTS[kind](fitted)
+    figure = plots[kind](fitted)
     legend_below(figure)
     return figure
 
@@ -75,7 +84,7 @@ def _plot_times(fitted: Fitted, panel: Panel, persons: np.ndarray) -> pd.DataFra
     coding, frames = fitted.model.coding, []
     for person in persons:
         seen = panel.time[panel.rows_of(np.array([person]))]
-        grid = np.linspace(seen[0], seen[-1], 500) if set(coding.covariates) <= set(coding.person_level) else seen
+        grid = np.linspace(seen[0], seen[-1], 500) if set(panel.covariates) <= set(coding.person_level) else seen
         frames.append(pd.DataFrame({"id": panel.ids[person], "time": np.union1d(seen, grid)}))
     return pd.concat(frames)
 
@@ -211,10 +220,10 @@ def _path(fitted: Fitted) -> Any:
     return draw_paths(table.graph, {p: [values[entry] for entry in entries] for p, entries in table.entries_of.items()})
 
 
-_PLOTS_OF_PERSONS = {"curves": _curves, "persons": draw_person_effects}
 _PLOTS: dict[str, Callable[[Fitted], Any]] = {
     "mean": _mean,
     "kernel": _kernel,
+    "lagged": lambda fitted: draw_lagged(fitted, _time_label(fitted, is_lag=True)),
     "items": _items,
     "residuals": _residuals,
     "trace": _trace,

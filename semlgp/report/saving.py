@@ -57,7 +57,7 @@ def save(fitted: Fitted, path: Any, include_data: bool) -> None:
             "free_names": [entry.name for entry in table.free],
             "facts": vars(fitted.descriptives),
             "results": vars(fitted.results),
-            "data": vars(fitted.data("include_data=True", moments_suffice=True)) if include_data else None,
+            "data": asdict(fitted.data("include_data=True", moments_suffice=True)) if include_data else None,
         }
     )
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content), "fit": content}
@@ -167,7 +167,8 @@ def _restore(content: dict[str, Any]) -> Fitted:
 
 def _restore_panel(saved: dict[str, Any], coding: Coding) -> Panel:
     covariates = {name: np.array(values, dtype=float) for name, values in saved["covariates"].items()}
-    panel = _record(Panel, saved | {"covariates": covariates})
+    history = saved.get("history") and _restore_panel(saved["history"], Coding(["used"], [], groups=coding.groups))
+    panel = _record(Panel, saved | {"covariates": covariates, "history": history})
     if all(isinstance(person, int | float) for person in saved["ids"]):
         panel = Panel(**(vars(panel) | {"ids": np.array(saved["ids"])}))
     # The core trusts these arrays, so they are checked here.
@@ -179,6 +180,7 @@ def _restore_panel(saved: dict[str, Any], coding: Coding) -> Panel:
         and len(counts) == len(panel.ids) == len(panel.group)
         and 0 <= panel.group.min() <= panel.group.max() < max(1, len(coding.groups))
         and np.isfinite(panel.time).all()
+        and (len(history.ids) == len(panel.ids) if history else not coding.derived)
         and np.all((np.diff(panel.time) >= 0) | (np.diff(panel.person) > 0))
         and not any(
             (panel.values[:, coding.items.index(item)] >= len(own)).any() for item, own in coding.categories.items()

@@ -9,6 +9,7 @@ from ..data.clock import looks_like_unix_time
 from ..errors import counted, number
 from ..fitting.estimators import ESTIMATORS
 from ..model.graph import Parameter, Role
+from ..results.dynamics import Dynamics, exp_processes
 from ..results.estimates import parameter_estimates
 from ..results.fitted import Fitted
 from ..results.options import SE_BY_PERSONS
@@ -73,6 +74,7 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
             for title in (title for title in _TITLES if title != "Intercepts" or model.reports_means):
                 if parameters := [parameter for parameter in members if _title(parameter) == title]:
                     sections.append(_parameter_section(fitted, title, parameters, group, estimates, scaled))
+        sections += _inertia(fitted, group)
     defined = estimates[estimates["op"] == ":="]
     if len(defined):
         with_interval = results.se == "bootstrap"
@@ -84,6 +86,18 @@ def summarize(fitted: Fitted, standardized: bool) -> Summary:
     for title, notes in (("Notes:", list(_notes(fitted))), ("Warnings:", results.warnings)):
         sections += [Section(title, notes=notes)] * bool(notes)
     return Summary(sections)
+
+
+def _inertia(fitted: Fitted, group: int) -> list[Section]:
+    """Of each exp process, for a typical person and with the drifts."""
+    processes, gap = exp_processes(fitted.model.graph), fitted.descriptives.gap
+    if not processes:
+        return []
+    with np.errstate(all="ignore"):
+        dynamics = Dynamics(fitted, group, fitted.theta[group])
+        values = zip(processes, dynamics.half_lives(), dynamics.autocorrelations(np.array([gap]))[0])
+    rows = [[f"  {own.variance.lhs} ({own.label})", number(half_life), number(kept)] for own, half_life, kept in values]
+    return [Section("Inertia:", ["", "Half-life", f"Autocorrelation at the median gap ({gap:.3g})"], rows)]
 
 
 def _by_level(fitted: Fitted) -> list[tuple[str, list[Parameter]]]:
@@ -148,7 +162,8 @@ def _title(parameter: Parameter) -> str:
         Role.THRESHOLD: "Thresholds",
         Role.WHITE: "Variances",
         Role.RANDOM: "Variances",
-    }.get(parameter.role, "Regressions" if parameter.op == "~" else "Kernels")
+        Role.UNIT: "Variances",
+    }.get(parameter.role, "Regressions" if parameter.op == "~" and not parameter.is_on_logs else "Kernels")
 
 
 def _header_row(se: str, with_interval: bool, scaled: dict[str, np.ndarray]) -> list[str]:
@@ -187,9 +202,7 @@ def _parameter_section(
             heading, name = "", parameter.name
         elif parameter is variable.white or parameter is variable.intercept:
             is_explained = (
-                variable.parents
-                or variable.coefficients
-                or (parameter is variable.white and variable.processes + variable.randoms)
+                variable.parents or variable.coefficients or (parameter is variable.white and variable.is_carrier)
             )
             heading, name = "", "." * bool(is_explained) + parameter.lhs
         marks = [entry.label] * bool(entry.label) + ([f"rv: {parameter.rv.text}"] if parameter.rv else [])

@@ -11,7 +11,7 @@ from ..engine.likelihood.base import BaseLikelihood
 from ..engine.likelihood.exact import Likelihood
 from ..engine.likelihood.expectation_propagation import series_likelihood
 from ..engine.likelihood.layout import Layout
-from ..engine.likelihood.sample import Sample
+from ..engine.likelihood.sample import Sample, find_events, unit_numbers
 from ..engine.likelihood.threads import single_threaded_blas
 from ..engine.persons.draws import posterior_thetas
 from ..engine.persons.likelihood import PersonLikelihood, likelihood_for
@@ -45,7 +45,7 @@ class Model:
     ) -> None:
         self.coding = coding
         counts = {item: len(categories) for item, categories in coding.categories.items()}
-        changing = set(coding.covariates) - set(coding.person_level)
+        changing = {*coding.covariates, *coding.derived} - set(coding.person_level)
         known = Known(coding.levels, counts, coding.groups, coding.person_items, changing)
         self.graph = build_graph(statements, known, conventions)
         self.absent = add_absent_paths(self.graph, grouping.by_option) if with_absent_paths else []
@@ -95,6 +95,10 @@ class Model:
                     f"gp({name}) starts at time 0, so the negative time {panel.time.min():g} has no meaning. "
                     "Shift time."
                 )
+        if len(self.layout.basis.initial_column) and panel.time.min() < 0:
+            raise DataError(
+                f"initial=free is the start at time 0, and the time {panel.time.min():g} is before it. Shift time."
+            )
         first = panel.offsets[:-1]
         for name, parameter in self.graph.person_covariates.items():
             changes = np.flatnonzero(panel.covariates[name] != panel.covariates[name][first][panel.person])
@@ -107,7 +111,8 @@ class Model:
         by_person = {name: column[first] for name, column in panel.covariates.items()}
         links = self.columns(self.layout.kernels.link_columns, panel.time[first], by_person)
         basis = self.columns(self.layout.basis.columns, panel.time, panel.covariates)
-        return Sample(panel.offsets, panel.group, links, panel.time, panel.values, basis)
+        units, events = unit_numbers(panel, self.graph.partitions), find_events(panel, self.layout.basis.event_sources)
+        return Sample(panel.offsets, panel.group, links, panel.time, panel.values, basis, units, events)
 
     def likelihood(self, panel: Panel, threads: int, seed: int = 0) -> BaseLikelihood:
         """The seed places the nodes, if there are any."""

@@ -19,10 +19,23 @@ def process_covariance(
     bases: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
     """cov(x(first), x(second)) through gp() and random(), for pairs of times: pairs x variables x variables."""
-    size = len(layout.carriers)
-    inputs, lags = layout.kernels.inputs(theta, links), times[0] - times[1]
+    size, kernels = len(layout.carriers), layout.kernels
+    inputs, lags = kernels.inputs(theta, links), times[0] - times[1]
     covariance = np.zeros((len(lags), size, size), dtype=theta.dtype)
-    for term in layout.kernels.terms:
+    if kernels.drift.size:
+        members = np.eye(size)[
+            [layout.graph.carriers.index(own.variance.variable) for own in layout.graph.drift_system]
+        ]
+        covariance += members.T @ kernels.drift.covariance(inputs, *times) @ members
+    for term in (term for term in kernels.terms if term.partition >= 0):
+        # The chance that two times this far apart share a unit. Nothing says how long one by a column lasts.
+        every, ends = layout.graph.partitions[term.partition].every, (term.later - size, term.earlier - size)
+        shared = np.maximum(1 - np.abs(lags) / every, 0.0) if every else lags == 0
+        columns = bases[0][:, kernels.unit_column[ends[0]]] * bases[1][:, kernels.unit_column[ends[1]]]
+        covariance[:, kernels.unit_carrier[ends[0]], kernels.unit_carrier[ends[1]]] += (
+            inputs[term.offset] * shared * columns
+        )
+    for term in (term for term in kernels.terms if term.partition < 0 and term.member < 0):
         value, offset = inputs[term.offset], term.offset + 1
         for kernel in term.kernels:
             value = value * kernel.correlation(np.abs(lags), inputs[offset : offset + len(kernel.parameters)])
@@ -60,7 +73,7 @@ def process_means(layout: Layout, theta: np.ndarray, sample: Sample) -> np.ndarr
     means = theta[:, places]
     if not len(layout.kernels.links):
         return means
-    inputs = layout.kernels.inputs(theta[sample.group], sample.kernel_covariates)
+    inputs = layout.kernels.without_drift(theta[sample.group], sample.kernel_covariates)
     for term in layout.kernels.terms:
         # A random walk's variance grows with time.
         is_stationary = all(kernel.stationary for kernel in term.kernels)

@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.special import ndtri
 
+from ..engine.likelihood.layout import Layout
 from ..engine.likelihood.linear_algebra import apply, semidefinite_root
 from ..engine.likelihood.places import gather
 from ..engine.persons.nodes import draw_shifts, shifted_sobol
 from ..engine.persons.own_parameters import OwnParameters
+from ..model.graph import Role
 
 _POINTS = 512
 
@@ -16,6 +18,16 @@ def typical_person(parameters: OwnParameters, theta: np.ndarray, basis: np.ndarr
     coefficients, covariance = parameters.persons.moments(theta)
     slots = parameters.slot_rows
     return parameters.own(theta, (coefficients @ basis)[: parameters.persons.size], covariance[np.ix_(slots, slots)])
+
+
+def at_mean_deviations(layout: Layout, theta: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Theta with the drifts and lengthscales of someone with these covariates, whose deviations are at their means."""
+    means, theta = layout.paths.total_means(theta, basis), theta.copy()
+    for parameter in layout.graph.with_role(Role.DRIFT, Role.KERNEL):
+        if parameter.rv:
+            place, mean = layout.place[parameter], means[layout.index[parameter.rv]]
+            theta[place] = theta[place] * np.exp(mean) if parameter.is_positive else theta[place] + mean
+    return theta
 
 
 class Population:
@@ -35,6 +47,8 @@ class Population:
         basis = root[0] * root[0, 0] + normal[:, sampled:] @ root[1:]
         self._explained = basis @ coefficients[:size].T * kept
         deviations = self._explained + normal[:, :sampled] @ loading[:, :sampled].T
+        # Some persons' processes would be unstable, or nearly, and have no finite mean variance.
+        deviations[:, parameters.moves_drift] = deviations[:, parameters.moves_drift].mean(axis=0)
         # The mean of exp() is put right too.
         logs = deviations[:, parameters.is_log]
         deviations[:, parameters.is_log] += logs.mean(axis=0) + (logs**2).mean(axis=0) / 2 - logs.mean(axis=0) ** 2 / 2
@@ -56,10 +70,19 @@ class Population:
         series, own = self.parameters.series, self.own
         paths, size = series.paths, len(series.variables)
         sources = gather(own, paths.white)
-        for term in series.kernels.terms:
-            is_stationary = all(kernel.stationary for kernel in term.kernels)
-            ends = series.carriers[[term.later, term.earlier]]
-            sources[:, ends[0], ends[1]] += own[:, term.amplitude] * (1.0 if is_stationary else time)
+        kernels, carriers = (
+            series.kernels,
+            series.carriers[np.append(np.arange(len(series.carriers)), series.kernels.unit_carrier)],
+        )
+        columns = np.hstack([np.ones((len(own), len(series.carriers))), self.basis[:, kernels.unit_column]])
+        inputs = kernels.inputs(own, np.zeros(len(kernels.links)))
+        if kernels.drift.size:
+            inputs[:, kernels.drift.amplitudes] = kernels.drift.covariance(inputs, *np.full((2, len(own)), time))
+        for term in kernels.terms:
+            value = inputs[:, term.offset] * (1.0 if all(kernel.stationary for kernel in term.kernels) else time)
+            sources[:, carriers[term.later], carriers[term.earlier]] += (
+                value * columns[:, term.later] * columns[:, term.earlier]
+            )
         carried = self.basis[:, paths.random_column, None] * np.eye(size)[series.carriers[paths.random_carrier]]
         sources += carried.mT @ gather(own, paths.random) @ carried
         total = paths.total_effects(own)

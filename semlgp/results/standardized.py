@@ -1,9 +1,12 @@
 """lavaan's std.lv, std.all and R-squared. A variable's variance includes what time and covariates explain."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from ..model.graph import Role
+from ..model.graph import Process, Role
+from .dynamics import Dynamics
 from .fitted import Fitted
 from .moments import averaged_over_rvs, averaged_theta, occasion_covariance, occasion_moments
 
@@ -23,10 +26,12 @@ def r_squared(fitted: Fitted) -> pd.Series:
     """One less the share of a variable's own white noise, gp() and random() in its variance."""
     layout, shares = fitted.model.layout, {}
     for group, (label, theta) in enumerate(zip(fitted.model.group_labels, averaged_theta(fitted))):
-        without_paths = np.where([parameter.source is None for parameter in layout.place], theta, 0.0)
+        without_paths = np.where(
+            [parameter.source is None and parameter.driver is None for parameter in layout.place], theta, 0.0
+        )
         own, total = occasion_covariance(fitted, group, without_paths).diagonal(), _variances(fitted, group, theta)
         for variable, index in layout.index.items():
-            if (variable.parents or variable.coefficients) and total[index] > 0:
+            if (variable.parents or variable.coefficients or variable.drifts) and total[index] > 0:
                 shares[variable.name + f"@{label}" * bool(label)] = 1 - own[index] / total[index]
     return pd.Series(shares, dtype=float, name="r_squared")
 
@@ -38,8 +43,13 @@ def _variances(fitted: Fitted, group: int, theta: np.ndarray) -> np.ndarray:
 
 def _standardize_group(fitted: Fitted, group: int, theta: np.ndarray, everything: bool) -> np.ndarray:
     layout, root = fitted.model.layout, fitted.descriptives.basis_root[group]
-    variances, theta = _variances(fitted, group, theta), averaged_over_rvs(fitted, group, theta)
+    variances, typical, theta = _variances(fitted, group, theta), theta, averaged_over_rvs(fitted, group, theta)
     sd = {v: np.sqrt(variance) if everything or v.latent else 1.0 for v, variance in zip(layout.variables, variances)}
+    own: dict[Process | None, Any] = {}
+    if layout.graph.with_role(Role.DRIFT):
+        own |= zip(
+            layout.graph.drift_system, np.sqrt(Dynamics(fitted, group, typical, is_averaged=True).stationary.diagonal())
+        )
     divisors = []
     for parameter in layout.place:
         size = np.prod([sd[variable] ** power for variable, power in parameter.scale_powers] or np.nan)
@@ -49,7 +59,10 @@ def _standardize_group(fitted: Fitted, group: int, theta: np.ndarray, everything
             )
         elif everything and parameter.role is Role.COEFFICIENT:
             size /= np.linalg.norm(root[1:, layout.basis.column_of[parameter]])
-        elif everything and parameter.role is Role.RANDOM:
+        elif parameter.driver:
+            target, source = (own[end.drifting] if everything or end.latent else 1.0 for end in parameter.ends)
+            size = target / source
+        elif everything and parameter.role in (Role.RANDOM, Role.UNIT):
             size /= (root[:, layout.basis.column_of[parameter]] ** 2).sum()
         divisors.append(size)
     return theta / divisors

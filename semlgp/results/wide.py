@@ -53,7 +53,9 @@ class Wide:
         """Each person's means, and the covariance matrix that all share."""
         layout, observed = self.layout, self.layout.observed
         persons, occasions, _ = self.basis.shape
-        basis = layout.basis.with_rates(self.basis.reshape(persons * occasions, -1), self.times.ravel(), theta)
+        basis = layout.basis.at_times(
+            self.basis.reshape(persons * occasions, -1), self.times.ravel(), theta, np.empty(0)
+        )
         means = (basis @ mean_coefficients(layout, theta)[observed].T).reshape(persons, -1)
         first, second = np.divmod(np.arange(occasions**2), occasions)
         times = self.times[0, first], self.times[0, second]
@@ -68,6 +70,12 @@ def why_not_wide(fitted: Fitted) -> str:
     model, panel, layout = fitted.model, fitted.data("this", moments_suffice=True), fitted.model.layout
     if model.graph.person_variables:
         return "person-level variables have no saturated model here."
+    if (
+        model.graph.unit_terms
+        or layout.basis.event_sources
+        or any(own[0] == "lag" for own in model.graph.derived.values())
+    ):
+        return "decay(), lag() and random() by units have no saturated model here."
     if layout.inexact_items:
         return f"{layout.kinds[layout.inexact_items[0]].name} items have no saturated model here."
     varies = any(layout.basis.columns[c].part(of_covariates=True).factors for c in layout.paths.random_column)

@@ -190,7 +190,9 @@ def _continued(tokens: list[Any], source: str) -> list[Any]:
 
 def _screened(tokens: list[Any], source: str) -> Iterator[Any]:
     """Explain lavaan syntax that has no meaning here, before the parser calls it merely unexpected."""
-    for token in tokens:
+    for previous, token in zip([None, *tokens], tokens):
+        if previous == ")" and token == ".lengthscale":
+            token = token.update(type="OF_CALL")
         if token.type == "UNSUPPORTED":
             raise _fault(source, token.start_pos, _UNSUPPORTED.get("".join(token.split()), _INEQUALITY))
         yield token
@@ -243,7 +245,10 @@ class _Nodes:
             case "name":
                 return _name(parts[0], parts[1], at)
             case "call":
-                return Call(parts[0], tuple(parts[1:]), position=at)
+                suffix = str(parts.pop()) if isinstance(parts[-1], str) else ""
+                if suffix and parts[0].bare != "decay":
+                    raise ModelSyntaxError(at.show("Only decay() has such a name. For gp(exp), it is exp.lengthscale."))
+                return Call(parts[0], tuple(parts[1:]), suffix, position=at)
             case "argument" if len(parts) == 3:
                 return Argument(parts[2], str(parts[0]), str(parts[1]), position=at)
             case "argument":

@@ -87,9 +87,10 @@ class Argument(Node):
 class Call(Node):
     function: Name
     arguments: tuple[Argument, ...]
+    suffix: str = ""  # as in decay(x).lengthscale
 
     def __str__(self) -> str:
-        return f"{self.function}({', '.join(map(str, self.arguments))})"
+        return f"{self.function}({', '.join(map(str, self.arguments))}){self.suffix}"
 
 
 @dataclass(frozen=True)

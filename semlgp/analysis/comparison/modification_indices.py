@@ -58,7 +58,7 @@ def _score_tests(fitted: Fitted) -> pd.DataFrame:
     warn(fitted.convergence_warnings())
     with single_threaded_blas():
         schedule = Schedule(likelihood.sample)
-        start = Start(table, model.layout, likelihood.sample, schedule, -1 / schedule.span)
+        start = Start(table, model.layout, likelihood.sample, schedule)
         sizes = np.where(
             [parameter.is_positive for parameter in model.layout.place] & (theta > 0), theta, start.sizes
         ).mean(axis=0)

@@ -17,6 +17,9 @@ def _identity(parameter: Parameter) -> Hashable:
         return frozenset(map(_identity, parameter.between))
     if parameter.source:
         return parameter.variable.name, parameter.source.name
+    for own in parameter.variable.unit_terms:
+        if parameter in own.variances.values():
+            return parameter.variable.name, own.partition, parameter.column
     name = parameter.rhs.partition(":")[0] if parameter.op == "~~" and parameter.rhs != parameter.lhs else ""
     # name= can give two different kernels one name.
     kernels = [
@@ -95,7 +98,7 @@ def changed_columns(first: Fitted, second: Fitted) -> list[str]:
 
 
 def lost_rates(restricted: Fitted, general: Fitted) -> list[str]:
-    """The general model's free exptrend() rates whose term the restricted one lacks."""
+    """The general model's free rates of exptrend() and decay() whose term the restricted one lacks."""
     own = set(map(_identity, restricted.model.graph.parameters))
     rates = (entry for entry in general.model.table.free if entry.parameter.role is Role.RATE)
     return [entry.name for entry in rates if _identity(entry.parameter) not in own]

@@ -13,7 +13,7 @@ from ...model.graph import Variable
 from ...results.estimates import delta_method
 from ...results.fitted import Fitted
 from ...results.moments import average_coefficients, curve_noise_weights, process_covariance
-from ...results.population import typical_person
+from ...results.population import at_mean_deviations, typical_person
 from ...results.reference_distributions import critical_value, degrees_of_freedom
 
 
@@ -46,10 +46,13 @@ def _average_basis(fitted: Fitted, group: int, times: np.ndarray, theta: np.ndar
     """The basis at these times, with the covariates at the group's averages."""
     model = fitted.model
     of_time = model.columns([column.part(of_covariates=False) for column in model.layout.basis.columns], times, {})
-    return model.layout.basis.with_rates(of_time * fitted.descriptives.covariate_means[group], times, theta)
+    basis = of_time * fitted.descriptives.covariate_means[group]
+    if model.graph.rvs and len(model.layout.basis.initial_column):
+        theta = at_mean_deviations(model.layout, theta, fitted.descriptives.covariate_means[group])
+    return model.layout.basis.at_times(basis, times, theta, fitted.descriptives.link_means[group])
 
 
-def _by_group(fitted: Fitted, curve: Any, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def by_group(fitted: Fitted, curve: Any, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`curve(group, theta)` gives an array for one group. Returns all groups' values, errors and t, flat."""
 
     def stacked(free: np.ndarray) -> np.ndarray:
@@ -80,7 +83,7 @@ def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
     times = _default_times(fitted) if times is None else number_array(times, "times")
     check_extrapolation(fitted, times)
     rows = [layout.index[variable] for variable in variables]
-    mean, error, critical = _by_group(
+    mean, error, critical = by_group(
         fitted,
         lambda group, theta: (
             average_coefficients(fitted, group, theta)[rows] @ _average_basis(fitted, group, times, theta).T
@@ -126,7 +129,7 @@ def _correlations(
 ) -> pd.DataFrame:
     first, second = (np.array([fitted.model.series_index(pair[side]) for pair in pairs]) for side in (0, 1))
     with np.errstate(all="ignore"):
-        value, error, critical = _by_group(fitted, partial(_correlation, fitted, first, second, lags), level)
+        value, error, critical = by_group(fitted, partial(_correlation, fitted, first, second, lags), level)
         # Fisher's z keeps the interval between -1 and 1.
         inside = np.clip(value, -1 + 1e-12, 1 - 1e-12)
         reach = critical * np.where(error < 1e-12, 0.0, error) / (1 - inside**2)

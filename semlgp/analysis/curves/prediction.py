@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.assemble import assemble, read_ids
+from ...data.derived import sources_of
 from ...data.frames import Frame
 from ...data.panel import Coding, Panel
 from ...data.values import label_of
@@ -42,6 +43,7 @@ def panel_for(fitted: Fitted, data: Any, times: Any) -> Panel:
     if not is_new.any():
         return panel
     rows = {name: frame.column(name) for name in [*coding.covariates, *filter(None, [coding.group])]}
+    rows |= {name: frame.column(name) for name in sources_of(coding.derived) if name not in coding.items}
     rows |= {coding.id: column, coding.time or "time": time_column(frame, coding)}
     return panel.followed_by(_read_persons(Frame(pd.DataFrame(rows)[is_new]), coding))
 
@@ -78,7 +80,7 @@ def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float) ->
     with single_threaded_blas():
         for number in np.unique(batch):
             asked = np.flatnonzero(batch == number)
-            means, sd = _conditionals(fitted, lined, thetas, request.select(asked))
+            means, sd = _conditionals(fitted, replace(lined, history=request.history), thetas, request.select(asked))
             mean, spread = means.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + means.var(axis=0))
             bounds = [mixture_quantile(means, sd, 1 / len(means), (1 + sign * level) / 2) for sign in (-1, 1)]
             results[:, asked] = mean, spread, *bounds
@@ -121,7 +123,7 @@ class _Reader:
     def __init__(self, likelihood: Likelihood, theta: np.ndarray, targets: list[int], places: np.ndarray) -> None:
         layout, sample, self.places = likelihood.layout, likelihood.sample, places
         group = sample.row_group[places]
-        basis = layout.basis.with_rates(sample.basis[places], sample.time[places], theta[group])
+        basis = layout.basis.of_sample(sample, theta)[places]
         # Each array has a line for each pattern of group and missing cells.
         _, first, pattern = np.unique(sample.pattern[places], return_index=True, return_inverse=True)
         theta, seen = theta[group[first]], ~np.isnan(sample.values[places[first]])

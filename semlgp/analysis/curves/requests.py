@@ -9,6 +9,7 @@ import pandas as pd
 from ...data.assemble import read_ids
 from ...data.clock import UNITS, read_time
 from ...data.covariates import read_covariate
+from ...data.derived import find_rows, sources_of, values_at, with_rows
 from ...data.frames import Frame
 from ...data.panel import Coding, Panel, offsets_of
 from ...data.timestamps import Stamps
@@ -28,10 +29,11 @@ class Request:
     time: np.ndarray
     row: np.ndarray  # the person's observed row at that time, or -1
     covariates: dict[str, np.ndarray]
+    history: Panel | None  # the panel's, with what the request adds to it
 
     def select(self, chosen: np.ndarray) -> "Request":
         covariates = {name: column[chosen] for name, column in self.covariates.items()}
-        return Request(self.person[chosen], self.time[chosen], self.row[chosen], covariates)
+        return Request(self.person[chosen], self.time[chosen], self.row[chosen], covariates, self.history)
 
 
 def find_persons(panel: Panel, ids: Any) -> np.ndarray:
@@ -63,17 +65,20 @@ def read_request(model: Model, panel: Panel, times: Any, persons: np.ndarray) ->
     given: dict[str, np.ndarray] = {}
     if times is None:
         row = panel.rows_of(persons)
-        return Request(panel.person[row], panel.time[row], row, {n: c[row] for n, c in panel.covariates.items()})
+        return Request(
+            panel.person[row], panel.time[row], row, {n: c[row] for n, c in panel.covariates.items()}, panel.history
+        )
     if is_frame(times):
         person, time, given = _read_frame(model.coding, panel, Frame(times), persons)
     else:
         grid = number_array(times, "times")
         person, time = np.repeat(persons, len(grid)), np.tile(grid, len(persons))
-    # Complex numbers sort by their real part first, so they serve as (person, time) keys.
-    keys, wanted = panel.person + 1j * panel.time, person + 1j * time
-    nearest = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    row = np.where(keys[nearest] == wanted, nearest, -1)
-    covariates = {}
+    nearest = np.minimum(find_rows(panel, person, time), len(panel.time) - 1)
+    row = np.where((panel.person[nearest] == person) & (panel.time[nearest] == time), nearest, -1)
+    covariates, derived = {}, model.coding.derived
+    history = panel.history and with_rows(panel.history, derived, person, time, given)
+    for name in model.coding.derived_covariates if history else ():
+        given[name] = values_at(history, derived, name, person, time)  # type: ignore[arg-type]
     for name, column in panel.covariates.items():
         known = (
             column[panel.offsets[person]]
@@ -82,13 +87,18 @@ def read_request(model: Model, panel: Panel, times: Any, persons: np.ndarray) ->
         )
         covariates[name] = np.where(np.isnan(given[name]), known, given[name]) if name in given else known
         for unknown in np.flatnonzero(np.isnan(covariates[name]))[:1]:
+            needed = (
+                listing(sources_of(derived)) + ", also at the time before" * ("lag(" in name)
+                if name in derived
+                else name
+            )
             raise DataError(
                 f"The model needs the time-varying covariate {name}, which is not known for person "
                 f"{panel.ids[person[unknown]]} at time {time[unknown]:g}. Give times as a frame with id, time and "
-                f"{name}."
+                f"{needed}."
             )
         row = np.where(covariates[name] == column[row], row, -1)
-    return Request(person, time, row, covariates)
+    return Request(person, time, row, covariates, history)
 
 
 def _read_frame(
@@ -98,7 +108,8 @@ def _read_frame(
     time = read_time(column, coding.clock, ())[0]
     for row in np.flatnonzero(np.isnan(time.instants if isinstance(time, Stamps) else time))[:1]:
         raise cell_error(column, row, ". Every row of times needs a time.")
-    given = {name: read_covariate(frame, name, coding) for name in coding.covariates if frame.match(name)}
+    names = dict.fromkeys([*coding.covariates, *sources_of(coding.derived)])
+    given = {name: read_covariate(frame, name, coding) for name in names if frame.match(name)}
     if named is None:
         person, rows = np.repeat(persons, frame.length), np.tile(np.arange(frame.length), len(persons))
     else:

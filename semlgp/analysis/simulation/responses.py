@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...data.assemble import Learning, assemble
+from ...data.derived import derive, sources_of
 from ...data.frames import Frame
-from ...data.panel import Panel
+from ...data.panel import Coding, Panel
 from ...data.values import to_number
 from ...engine.likelihood.places import gather
 from ...engine.likelihood.posterior import prior_processes
@@ -26,6 +27,8 @@ from ...model.person_level import implied_person_columns
 from ...results.fitted import Fitted, Model
 from ...results.options import Options
 from ...syntax.parser import parse_statements
+
+_SPARE_ROUNDS = 200
 
 
 def draw(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -58,12 +61,11 @@ def _draw_series(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tu
     variables = np.empty(own.shape)
     by_line = np.split(np.argsort(group, kind="stable"), np.bincount(group, minlength=len(theta)).cumsum())
     with single_threaded_blas():
-        processes = prior_processes(likelihood, theta)
+        processes, basis = prior_processes(likelihood, theta), layout.basis.of_sample(likelihood.sample, theta)
         for rows, values in zip(by_line, theta):
             variances, axes = np.linalg.eigh(gather(values, layout.paths.white))
             own[rows] = own[rows] @ (axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T)
-            basis = layout.basis.with_rates(likelihood.sample.basis[rows], panel.time[rows], values)
-            inputs = own[rows] + basis @ gather(values, layout.paths.coefficients).T
+            inputs = own[rows] + basis[rows] @ gather(values, layout.paths.coefficients).T
             inputs[:, layout.carriers] += processes[rows]
             variables[rows] = inputs @ layout.paths.total_effects(values).T
     items = variables[:, layout.observed]
@@ -89,10 +91,9 @@ def categories_of(places: np.ndarray, labels: list[str]) -> Any:
 
 def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
     model, panel, coding = fitted.model, fitted.data("simulate()"), fitted.model.coding
-    items, variables = draw(model, fitted.theta, panel, seed)
-    items[np.isnan(panel.values)] = np.nan
+    items, variables, panel = _draw_in_turn(model, fitted.theta, panel, np.isnan(panel.values), seed)
     columns: dict[str | None, Any] = {coding.id: panel.ids[panel.person], coding.time: panel.time}
-    for name, values in panel.covariates.items():
+    for name, values in ((name, panel.covariates[name]) for name in coding.covariates):
         columns[name] = (
             pd.Categorical.from_codes(values.astype(int), coding.levels[name]) if name in coding.levels else values
         )
@@ -101,7 +102,49 @@ def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
     for name, values in zip(coding.items, items.T):
         columns[name] = categories_of(values, coding.categories[name]) if name in coding.categories else values
     columns.pop(None, None)
-    return pd.DataFrame(columns | (_true_curves(model, variables) if curves else {}))
+    frame = pd.DataFrame(columns | (_true_curves(model, variables) if curves else {}))
+    return _with_history(frame, panel.history, coding) if panel.history else frame
+
+
+def _draw_in_turn(
+    model: Model, theta: np.ndarray, panel: Panel, missing: np.ndarray | bool, seed: int
+) -> tuple[np.ndarray, np.ndarray, Panel]:
+    """As `draw`, and the panel with its derived covariates made from the new items.
+
+    With the same noise, each round settles one more row of a series that depends on its own past.
+    """
+    coding, history = model.coding, panel.history
+    own = [name for name in sources_of(coding.derived) if name in coding.items]
+    for _ in range(np.diff(panel.offsets).max() + _SPARE_ROUNDS):
+        items, variables = draw(model, theta, panel, seed)
+        items[missing] = np.nan
+        if not (own and history):
+            return items, variables, panel
+        is_used, columns = history.values[:, 0] == 1, dict(history.covariates)
+        for name in own:
+            values, columns[name] = items[:, coding.items.index(name)], columns[name].copy()
+            columns[name][is_used] = (
+                np.asarray(categories_of(values, coding.categories[name]), dtype=float)
+                if name in coding.categories
+                else values
+            )
+        if all(np.allclose(columns[name], history.covariates[name], 1e-12, 0, True) for name in own):
+            return items, variables, panel
+        history = derive(replace(history, covariates=columns), coding.derived)
+        derived = {name: np.nan_to_num(history.covariates[name][is_used]) for name in coding.derived_covariates}
+        panel = replace(panel, covariates=panel.covariates | derived, history=history)
+    raise ModelError(
+        f"{listing(own)} cannot be simulated, because it depends on its own later values through a person's mean. "
+        f"Use gp(exp) in place of {listing(coding.derived_covariates)}."
+    )
+
+
+def _with_history(frame: pd.DataFrame, history: Panel, coding: Coding) -> pd.DataFrame:
+    """With the rows that the fit used only for their covariates, so that the same model can be fitted again."""
+    frame = frame.set_axis(np.flatnonzero(history.values[:, 0])).reindex(np.arange(len(history.time)))
+    columns = {coding.id: history.ids[history.person], coding.time: history.time}
+    columns |= {name: history.covariates[name] for name in sources_of(coding.derived) if name not in coding.levels}
+    return frame.assign(**{name: values for name, values in columns.items() if name})
 
 
 def simulate(model: str, design: Any, options: Options, curves: bool) -> pd.DataFrame:
@@ -111,14 +154,20 @@ def simulate(model: str, design: Any, options: Options, curves: bool) -> pd.Data
     uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
     group = options.group or (frame.match("group") if uses_c and graph.bar is None else None)
     coding = plan_coding(graph, frame, replace(options, group=group))
+    for name in (name for name in sources_of(coding.derived) if name in coding.items):
+        frame = frame.with_column(pd.Series(0.0, range(frame.length), name=name), frame)
     assembled = assemble(frame, replace(coding, items=[]), Learning(group_order_matters=uses_c))
     if len(assembled.source_rows) < frame.length:
         raise DataError(f"Every row of the design needs its id, time, group and covariates. {assembled.warnings[-1]}")
     warn(assembled.warnings)
     coding = replace(assembled.coding, items=coding.items, categories=_written_categories(graph))
-    coding.person_items = implied_person_columns(graph, set(coding.covariates) - set(coding.person_level))
+    coding.person_items = implied_person_columns(
+        graph, {*coding.covariates, *coding.derived} - set(coding.person_level)
+    )
     bound = Model(statements, coding, Grouping(tuple(coding.groups)), False, assembled.panel.time)
-    items, variables = draw(bound, _written_theta(bound), assembled.panel, options.seed)
+    items, variables, _ = _draw_in_turn(
+        bound, _written_theta(bound, assembled.panel), assembled.panel, False, options.seed
+    )
     columns = {
         name: values.astype(int) if name in coding.categories else values for name, values in zip(coding.items, items.T)
     }
@@ -133,10 +182,14 @@ def _written_categories(graph: Graph) -> dict[str, list[str]]:
     return {v.name: [str(code) for code in range(max(v.thresholds) + 1)] for v in graph.observed if v.thresholds}
 
 
-def _written_theta(model: Model) -> np.ndarray:
+def _written_theta(model: Model, panel: Panel) -> np.ndarray:
     table, layout = model.table, model.layout
     unsaid = [entry for entry in table.free if entry.start is None]
-    lacking = [r.name for r in unsaid if r.label or not (r.parameter.role is Role.INTERCEPT or r.parameter.between)]
+    lacking = [
+        r.name
+        for r in unsaid
+        if r.label or not (r.parameter.role in (Role.INTERCEPT, Role.OFFSET) or r.parameter.between)
+    ]
     if lacking:
         raise ModelError(
             f"To simulate, the model needs a value for {listing(lacking)}. Write them in, as in "
@@ -152,4 +205,11 @@ def _written_theta(model: Model) -> np.ndarray:
     for variances, covariances in connected_variances(layout):
         for group in range(table.group_count):
             CovarianceBlock(table, layout, group, variances, covariances).check(free)
+    drift = layout.kernels.drift
+    if drift.size and not (model.graph.rvs and model.own.moves_drift.any()):
+        plain = layout.kernels.without_drift(theta[panel.group], model.sample(panel).kernel_covariates)
+        if not (drift.growth(drift.matrix(plain)) < 0).all():
+            raise ModelError(
+                "With these drifts the processes grow without end. Make the drifts or the lengthscales smaller."
+            )
     return theta

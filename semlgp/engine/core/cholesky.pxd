@@ -1,5 +1,6 @@
 from libc.stddef cimport ptrdiff_t
 
+from .kalman cimport Kalman
 from .solver cimport Solver
 
 
@@ -16,6 +17,7 @@ cdef extern from "band.h" nogil:
 
 
 cdef class Envelope(Solver):
+    cdef Kalman drift
     cdef Band band
     cdef double byte_limit
     cdef double* lags
@@ -25,6 +27,7 @@ cdef class Envelope(Solver):
     cdef double lag_limit(self) noexcept nogil
     cdef int lay_out(self) except -1 nogil
     cdef int assemble(self) except -1 nogil
+    cdef int adjoint_of_drift(self, const double* alpha, const double* columns, int rank) except -1 nogil
     cdef int decompose(self, const double* noise) except -1 nogil
     cdef int invert(self, double* inverse) except -1 nogil
 

@@ -1,9 +1,10 @@
 """Solvers that store the covariances themselves: those inside an envelope, or all of them."""
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memset
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri
 
-from .kernels cimport BROWNIAN, LANES, NONE, Term, differentiate, evaluate, reach
-from .solver cimport Series, prior_noise
+from .kernels cimport BROWNIAN, LANES, NONE, UNIT, Term, differentiate, evaluate
+from .solver cimport Series, prior_noise, term_reach
 
 
 cdef extern from "band.h" nogil:
@@ -37,13 +38,16 @@ cdef inline int arrays(Term* term) noexcept nogil:
 
 
 cdef class Envelope(Solver):
-    """Variable-band Cholesky over the pairs of rows within the kernels' reach. Cost: rows x band^2."""
+    """Variable-band Cholesky over the pairs of rows within the kernels' reach. Cost: rows x band^2.
+
+    The terms of a drift system have no kernel in closed form. `drift` then holds them, and the band is the whole matrix.
+    """
 
     cdef double lag_limit(self) noexcept nogil:
-        cdef double limit = 0.0
+        cdef double limit = INFINITY if self.drift.term_count else 0.0
         cdef int k
         for k in range(self.term_count):
-            limit = max(limit, reach(self.terms[k], self.series.inputs))
+            limit = max(limit, term_reach(self.terms[k], self.series))
         return limit
 
     cdef int lay_out(self) except -1 nogil:
@@ -76,6 +80,7 @@ cdef class Envelope(Solver):
         cdef Series* series = self.series
         cdef Py_ssize_t size = self.band.start[series.n], i, j, total = 0
         cdef double* earlier = NULL
+        cdef const double* unit
         cdef double* values
         cdef Term* term
         cdef int k
@@ -93,7 +98,12 @@ cdef class Envelope(Solver):
         self.matrix = self.arena.zeros(size + series.n * TAIL)
         for k in range(self.term_count):
             term = self.terms[k]
-            if term.second.shape == NONE:
+            if term.first.shape == UNIT:
+                unit = series.unit + term.partition * series.stride
+                for j in range(series.n):
+                    for i in range(self.band.start[j + 1] - self.band.start[j]):
+                        values[self.band.start[j] + i] = j + i < series.n and unit[j + i] == unit[j]
+            elif term.second.shape == NONE:
                 evaluate(&term.first, series.inputs, self.lags, earlier, values, size)
             else:
                 evaluate(&term.first, series.inputs, self.lags, earlier, values + size, size)
@@ -103,6 +113,10 @@ cdef class Envelope(Solver):
             band_add(&self.band, self.matrix, values, series.inputs[term.amplitude],
                      series.loading + term.later * series.stride, series.loading + term.earlier * series.stride)
             values += arrays(term) * size
+        if self.drift.term_count:
+            self.drift.build_system()
+            for j in range(series.n):
+                self.drift.add_column(j, self.matrix + self.band.start[j] + j * TAIL)
         return 0
 
     cdef int factor(self, bint prior) except -1 nogil:
@@ -185,6 +199,22 @@ cdef class Envelope(Solver):
                                   values + j * size, weights, size, amplitude, series.gradient, &by_amplitude)
             series.gradient[term.amplitude] += by_amplitude
             values += arrays(term) * size
+        return self.adjoint_of_drift(alpha, columns, rank) if self.drift.term_count else 0
+
+    cdef int adjoint_of_drift(self, const double* alpha, const double* columns, int rank) except -1 nogil:
+        """inverse(A) is the sum of x x' over the columns x of inverse(L') / sqrt(pivot)."""
+        cdef double* x = self.arena.take(self.series.stride)
+        cdef Py_ssize_t j
+        self.drift.begin_gradient()
+        self.drift.add_vector(alpha, True, 1.0)
+        for j in range(rank):
+            self.drift.add_vector(columns + j * self.series.stride, False, 1.0)
+        for j in range(self.series.n):
+            memset(x, 0, self.series.stride * sizeof(double))
+            x[j] = 1.0 / sqrt(self.pivot[j])
+            band_backward(&self.band, self.matrix, x)
+            self.drift.add_vector(x, False, -1.0)
+        self.drift.finish_gradient()
         return 0
 
 

@@ -4,6 +4,7 @@ from numpy.random cimport bitgen_t
 from .arena cimport Arena
 from .collapse cimport Collapse
 from .job cimport Job
+from .moving_columns cimport MovingColumns
 from .woodbury cimport Coefficients
 from .solver_choice cimport SolverChoice
 from .solver cimport Series
@@ -22,6 +23,8 @@ cdef class Gaussian:
     cdef Job job
     cdef Arena arena, cache_arena
     cdef SolverChoice solvers, prior
+    cdef MovingColumns moving
+    cdef double* by_basis
     cdef Series series
     cdef Coefficients coefficients
     cdef Collapse* cached[CACHED_PATTERNS]

@@ -4,7 +4,7 @@ With V the covariance of all the person's cells and r their residuals, `weight` 
 `precision` the diagonal of inverse(V). Missing cells have zeros in both.
 """
 cimport cython
-from libc.math cimport M_PI, NAN, exp, isnan, log
+from libc.math cimport INFINITY, M_PI, NAN, isnan, log
 from libc.string cimport memcpy, memset
 
 from .collapse cimport collapse, collapse_size
@@ -118,26 +118,68 @@ cdef void differentiate_items(Size kind, Gaussian self) noexcept nogil:
                     add_scaled(covariance + j * p, element * reduced.project[c * p + j], reduced.project + d * p, p)
 
 
-cdef void differentiate_rates(Gaussian self) noexcept nogil:
-    """The columns of exptrend() move with their rate, in the mean and in random()."""
-    cdef int p = self.job.items, columns = self.job.columns, c, k, j
-    cdef Py_ssize_t s, i, stride = self.series.stride
+cdef inline bint has_moving_columns(Job job) noexcept nogil:
+    return job.rates > 0 or job.initial_column.shape[0] > 0
+
+
+cdef void differentiate_basis(Gaussian self) noexcept nogil:
+    """The basis enters through the mean and through random()."""
+    cdef int p = self.job.items, columns = self.job.columns, k, j
+    cdef Py_ssize_t s, i = 0
     cdef const double* coefficients = self.inputs + self.job.at.coefficients
-    cdef double* rates = self.scores + self.job.at.rates
-    for c in range(columns):
-        if self.job.column_rate[c] < 0:
-            continue
+    memset(self.by_basis, 0, self.count * columns * sizeof(double))
+    for s in range(self.count):
+        for j in range(p):
+            add_scaled(self.by_basis + s * columns, self.weight[s * p + j], coefficients + j * columns, columns)
+        while i < self.row[s] + self.collapses[s].rows:
+            for k in range(self.coefficients.count):
+                self.by_basis[s * columns + self.job.random_column[k]] += (
+                    self.coefficients.basis_gradient[k * self.series.stride + i])
+            i += 1
+    self.moving.pull(self.by_basis, self.scores)
+
+
+cdef int add_units(Gaussian self) except -1 nogil:
+    """Give each row its units, and its loadings on the coefficients that are new in each unit."""
+    cdef Series* series = &self.series
+    cdef int partitions = <int> self.job.unit.shape[1], k
+    cdef Py_ssize_t stride = series.stride, s, i = 0
+    cdef double* unit
+    cdef double start = 0.0
+    series.unit = self.arena.zeros(partitions * (stride + 1))
+    series.unit_span = series.unit + partitions * stride
+    for s in range(self.count):
+        while i < self.row[s] + self.collapses[s].rows:
+            for k in range(partitions):
+                series.unit[k * stride + i] = self.job.unit[self.first + s, k]
+            for k in range(series.variables - self.job.variables):
+                series.loading[(self.job.variables + k) * stride + i] = (
+                    series.loading[self.job.unit_variable[k] * stride + i]
+                    * self.basis[s * self.job.columns + self.job.unit_column[k]])
+            i += 1
+    for k in range(partitions):
+        unit = series.unit + k * stride
+        for i in range(series.n):
+            start = series.time[i] if i == 0 or unit[i] != unit[i - 1] else start
+            series.unit_span[k] = max(
+                series.unit_span[k], INFINITY if i and unit[i] < unit[i - 1] else series.time[i] - start)
+    return 0
+
+
+cdef void fold_units(Gaussian self) noexcept nogil:
+    """Those coefficients are part of their carriers' processes."""
+    cdef Series* series = &self.series
+    cdef Py_ssize_t s, i, own, carrier
+    cdef double column
+    cdef int k
+    for k in range(series.variables - self.job.variables):
+        own, carrier, i = (self.job.variables + k) * series.stride, self.job.unit_variable[k] * series.stride, 0
         for s in range(self.count):
-            for j in range(p):
-                rates[self.job.column_rate[c]] += (
-                    self.weight[s * p + j] * coefficients[j * columns + c] * self.basis[s * columns + c]
-                    * self.job.time[self.first + s])
-        for k in range(self.coefficients.count):
-            if self.job.random_column[k] == c:
-                for i in range(k * stride, k * stride + self.series.n):
-                    rates[self.job.column_rate[c]] += (
-                        self.coefficients.basis_gradient[i] * self.coefficients.basis[i]
-                        * self.series.time[i - k * stride])
+            column = self.basis[s * self.job.columns + self.job.unit_column[k]]
+            while i < self.row[s] + self.collapses[s].rows:
+                series.mean[carrier + i] += column * series.mean[own + i]
+                series.gain[carrier + i] += column * series.gain[own + i]
+                i += 1
 
 
 @cython.final
@@ -145,7 +187,7 @@ cdef class Gaussian:
     """The steps run in the order they are defined. Arrays passed to them start at the person's first row."""
 
     def __init__(self, Job job):
-        self.job, self.arena, self.cache_arena = job, Arena(), Arena()
+        self.job, self.arena, self.cache_arena, self.moving = job, Arena(), Arena(), MovingColumns(job)
         self.solvers, self.prior = SolverChoice(self.arena, job.byte_limit), SolverChoice(self.arena, job.byte_limit)
 
     cdef int begin(self) except -1 nogil:
@@ -160,7 +202,6 @@ cdef class Gaussian:
     cdef int load(self, Py_ssize_t person) except -1 nogil:
         cdef int p = self.job.items, columns = self.job.columns, j, c
         cdef Py_ssize_t s
-        cdef double* basis
         cdef const double* coefficients
         self.arena.used = 0
         self.person, self.first = person, self.job.source[person]
@@ -170,15 +211,10 @@ cdef class Gaussian:
         self.inputs = &self.job.group_inputs[self.job.group[person], 0]
         self.scores = &self.job.scores[person, 0]
         self.basis = &self.job.basis[self.first, 0]
-        if self.job.rates:
-            basis = self.arena.take(self.count * columns)
-            memcpy(basis, self.basis, self.count * columns * sizeof(double))
-            for c in range(columns):
-                if self.job.column_rate[c] >= 0:
-                    for s in range(self.count):
-                        basis[s * columns + c] *= exp(
-                            self.inputs[self.job.at.rates + self.job.column_rate[c]] * self.job.time[self.first + s])
-            self.basis = basis
+        self.series.inputs = &self.job.kernel_inputs[self.job.kernel_class[person], 0]
+        if has_moving_columns(self.job):
+            self.moving.fill(self.arena, self.first, self.count, self.inputs + self.job.at.rates, self.series.inputs)
+            self.basis, self.by_basis = self.moving.basis, self.arena.take(self.count * columns)
         self.mean = self.arena.zeros(self.count * p)
         for j in range(p):
             coefficients = self.inputs + self.job.at.coefficients + j * columns
@@ -219,15 +255,17 @@ cdef class Gaussian:
             cells += reduced.observed
             self.constant += reduced.logdet
         self.constant += cells * log(2.0 * M_PI)
-        series.n, series.variables, series.block_width = n, q, probe_count + max(1, min(p, q))
+        series.n, series.block_width = n, probe_count + max(1, min(p, q))
+        series.variables = q + <int> self.job.unit_column.shape[0]
         series.stride = stride = n + 8
-        series.inputs = &self.job.kernel_inputs[self.job.kernel_class[self.person], 0]
+        series.drift, series.members = self.job.drift, self.job.members
+        series.initial = self.job.initial_column.shape[0] > 0
         if q == 0:
             return 1
         series.time = self.arena.take(stride)
         series.noise = self.arena.take(n)
         series.head = <Py_ssize_t*> self.arena.take(n)
-        series.loading = self.arena.zeros(q * stride)
+        series.loading = self.arena.zeros(series.variables * stride)
         self.pseudo = self.arena.zeros(n)
         self.alpha = self.arena.take(n)
         n = 0
@@ -247,6 +285,8 @@ cdef class Gaussian:
             n += added + reduced.rows
         for i in range(n, stride):
             series.time[i] = series.time[n - 1]
+        if series.variables > q:
+            add_units(self)
         self.coefficients.count = <int> self.job.random_column.shape[0]
         self.coefficients.variable = &self.job.random_variable[0]
         self.coefficients.covariance = self.inputs + self.job.at.random
@@ -318,6 +358,7 @@ cdef class Gaussian:
             series.gradient = self.scores + self.job.at.kernels
             self.coefficients.covariance_gradient = self.scores + self.job.at.random
             self.solvers.top.adjoint(self.alpha)
+            fold_units(self)
         if is_single(self.job):
             fill_precision(SINGLE, self)
         else:
@@ -329,8 +370,8 @@ cdef class Gaussian:
             differentiate_items(SINGLE, self)
         else:
             differentiate_items(ANY, self)
-        if self.job.rates:
-            differentiate_rates(self)
+        if has_moving_columns(self.job):
+            differentiate_basis(self)
 
     cdef void report_cells(self, const double* values, const double* extra) noexcept nogil:
         """Each cell's mean and variance given all the person's other cells."""

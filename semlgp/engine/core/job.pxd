@@ -37,6 +37,11 @@ cdef class Job:
     cdef const int[::1] column_rate  # columns: which rate multiplies each, or -1
     cdef const int[::1] random_column, random_variable  # random() coefficients: the column and carrier of each
     cdef const int[::1] first_threshold  # items + 1: where each item's thresholds start
+    cdef const int[::1] rate_event  # rates: the column of `event_value` that a decay() sums, or -1 for exptrend()
+    cdef int drift, members  # as in Series
+    cdef const int[::1] initial_column  # members^2, or none: the column that holds each element of exp(A time), or -1
+    # The coefficients that are new in each unit. For the solvers each is one more variable, after the carriers.
+    cdef const int[::1] unit_column, unit_variable
     cdef bint independent  # the items' noises
 
     # The data, set once by Likelihood.
@@ -52,6 +57,10 @@ cdef class Job:
     cdef public const Py_ssize_t[::1] group  # persons: which line of `group_inputs` is theirs
     cdef public const Py_ssize_t[::1] kernel_class  # persons: which line of `kernel_inputs` is theirs
     cdef public const Py_ssize_t[::1] pattern  # rows: equal for one group and set of missing cells
+    cdef public const double[:, ::1] unit  # rows x partitions: numbered within a person as they first appear
+    cdef public const double[::1] event_time
+    cdef public const double[:, ::1] event_value  # events x inputs of decay()
+    cdef public const Py_ssize_t[:, ::1] event_span  # rows x 2: the person's first event, and the first after this row
     cdef public int batch  # persons that a thread claims at a time
     cdef public double byte_limit  # of one person's solver
 

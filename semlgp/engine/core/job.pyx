@@ -26,6 +26,9 @@ cdef class Job:
         self.columns, self.rates = len(layout.basis.column_rate), layout.basis.rate_count
         self.column_rate, self.first_threshold = layout.basis.column_rate, layout.first_threshold
         self.random_column, self.random_variable = layout.paths.random_column, layout.paths.random_carrier
+        self.rate_event, self.initial_column = layout.basis.rate_event, layout.basis.initial_column
+        self.drift, self.members = layout.kernels.drift.offset, layout.kernels.drift.size
+        self.unit_column, self.unit_variable = layout.kernels.unit_column, layout.kernels.unit_carrier
         self.independent = layout.has_independent_noise
         self.lock = PyThread_allocate_lock()
         self.term_count, self.kernels = len(layout.kernels.terms), []
@@ -35,7 +38,10 @@ cdef class Job:
         for k, term in enumerate(layout.kernels.terms):
             self.terms[k].later, self.terms[k].earlier = term.later, term.earlier
             self.terms[k].amplitude, self.terms[k].owner, self.terms[k].linked = term.offset, term.owner, term.linked
+            self.terms[k].member, self.terms[k].partition = term.member, term.partition
             offset, factor = term.offset + 1, &self.terms[k].first
+            if term.partition >= 0:
+                factor.shape = Shape.UNIT
             for kernel in term.kernels:
                 factor[0] = Factor(Shape[kernel.shape], offset, len(kernel.parameters), <void*> kernel)
                 self.kernels.append(kernel)

@@ -1,20 +1,36 @@
+from .exponential cimport Exponential
 from .solver cimport Solver
 
 
 cdef class Kalman(Solver):
     cdef int size
+    cdef bint full
+    cdef Exponential exponential
     cdef int* place
     cdef int* depth
+    cdef int* member_place
     cdef double* rate
+    cdef double* start
     cdef double* transition
     cdef double* design
     cdef double* cross
     cdef double* gain
     cdef double* explained
+    cdef double* halfway
     cdef double* work
+    cdef double* spare
+    cdef double* before
+    cdef double* after
+    cdef double* by_rate
+    cdef double* by_transition
+    cdef double* by_start
 
     cdef int build_system(self) except -1 nogil
+    cdef int fill_full_transitions(self, const double* gaps) except -1 nogil
+    cdef void add_column(self, Py_ssize_t j, double* column) noexcept nogil
+    cdef int begin_gradient(self) except -1 nogil
+    cdef void add_vector(self, const double* x, bint is_alpha, double sign) noexcept nogil
     cdef void add_derivatives(
-        self, const double* before, const double* after, const double* weight, const double* scale, double sign,
-        double* target,
+        self, const double* weight, const double* scale, double sign, double* target,
     ) noexcept nogil
+    cdef void finish_gradient(self) noexcept nogil

@@ -7,6 +7,8 @@ cpdef enum Shape:
     PERIODIC = 5
     BROWNIAN = 6
     CUSTOM = 7
+    OSCILLATOR = 8
+    UNIT = 9  # 1 within a unit, such as a day, and 0 between units
 
 
 cdef struct Factor:
@@ -23,6 +25,8 @@ cdef struct Term:
     int amplitude  # offset among the kernel inputs
     int owner  # the term of `later` with itself that has the same decay; itself unless a cross term
     bint linked  # part of a set of correlated processes
+    int member  # the place of `later` in the drift system, whose transition it then has; or -1
+    int partition  # of a UNIT: which division of the rows into units
     Factor first
     Factor second
 

@@ -1,5 +1,5 @@
 """Each kernel shape as the solvers need it: on lags, as a Markov process, or as a Fourier series."""
-from libc.math cimport INFINITY, M_PI, ceil, exp, sin, sqrt
+from libc.math cimport INFINITY, M_PI, ceil, cos, exp, sin, sqrt
 
 import numpy as np
 
@@ -23,6 +23,11 @@ cdef int evaluate(
     elif factor.shape == BROWNIAN:
         for i in range(n):
             out[i] = earlier[i]
+    elif factor.shape == OSCILLATOR:
+        decay(out, lags, -1.0 / own[0], False, n)
+        rate = 2.0 * M_PI / own[1]
+        for i in range(n):
+            out[i] *= cos(rate * lags[i]) + sin(rate * lags[i]) / (rate * own[0])
     elif factor.shape == CUSTOM:
         with gil:
             view(out, n)[:] = (<object> factor.kernel).correlation(view(lags, n), view(own, factor.count))
@@ -44,7 +49,7 @@ cdef int differentiate(
     cdef const double* own = inputs + factor.offset
     cdef double* out = gradient + factor.offset
     cdef double sums[3]
-    cdef double x, rate, sine, total = 0.0, by_period = 0.0
+    cdef double x, rate, sine, faded, total = 0.0, by_period = 0.0
     cdef Py_ssize_t i
     moments(sums, weights, values, lags, n)
     amplitude_gradient[0] = sums[0]
@@ -60,11 +65,20 @@ cdef int differentiate(
             by_period += weights[i] * values[i] * sin(2.0 * x) * x
         out[0] += amplitude * 4.0 * total / (own[0] * own[0] * own[0])
         out[1] += amplitude * 2.0 * by_period / (own[0] * own[0] * own[1])
+    elif factor.shape == OSCILLATOR:
+        rate = 2.0 * M_PI / own[1]
+        for i in range(n):
+            x, faded = rate * lags[i], weights[i] * exp(-lags[i] / own[0])
+            sine = sin(x)
+            total += faded * sine
+            by_period += faded * (x * sine + (sine - x * cos(x)) / (rate * own[0]))
+        out[0] += amplitude * (sums[1] - total / rate) / (own[0] * own[0])
+        out[1] += amplitude * by_period / own[1]
     elif factor.shape == CUSTOM:
         with gil:
             slopes = (<object> factor.kernel).slopes(view(lags, n), view(own, factor.count))
             view(out, factor.count)[:] += amplitude * (slopes @ view(weights, n))
-    elif factor.shape != BROWNIAN:
+    elif factor.shape == MATERN32 or factor.shape == MATERN52:
         rate = markov_rate(factor, inputs)
         for i in range(n):
             x = rate * lags[i]
@@ -85,7 +99,7 @@ cdef double factor_reach(Factor* factor, const double* inputs) noexcept nogil:
         return SE_REACH * inputs[factor.offset]
     if EXP <= factor.shape <= MATERN52:
         return (35.0 + 3.5 * (factor.shape - EXP)) / markov_rate(factor, inputs)
-    return INFINITY
+    return 38.5 * inputs[factor.offset] if factor.shape == OSCILLATOR else INFINITY
 
 
 cdef double reach(Term* term, const double* inputs) noexcept nogil:
@@ -99,11 +113,11 @@ cdef int markov_order(Term* term) noexcept nogil:
         return 0
     if EXP <= term.first.shape <= MATERN52:
         return term.first.shape - EXP + 1
-    return term.first.shape == BROWNIAN
+    return 2 if term.first.shape == OSCILLATOR else term.first.shape == BROWNIAN or term.first.shape == UNIT
 
 
 cdef double markov_rate(Factor* factor, const double* inputs) noexcept nogil:
-    if factor.shape == BROWNIAN:
+    if not EXP <= factor.shape <= MATERN52:
         return 0.0
     return sqrt(2.0 * (factor.shape - EXP) + 1.0) / inputs[factor.offset]
 

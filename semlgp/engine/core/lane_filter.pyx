@@ -47,7 +47,7 @@ cdef bint suits_lanes(Job job) noexcept nogil:
         if job.terms[k].first.shape != EXP or job.terms[k].second.shape != NONE:
             return False
     count_states(job, &system)
-    return job.rates == 0 and system.size <= MOST_STATES
+    return job.rates == 0 and job.members == 0 and system.size <= MOST_STATES
 
 
 cdef inline void link(double* lane, double* slope, const double* value, double* score, bint back) noexcept nogil:

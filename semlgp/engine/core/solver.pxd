@@ -1,5 +1,7 @@
+from libc.math cimport INFINITY
+
 from .arena cimport Arena
-from .kernels cimport Term
+from .kernels cimport UNIT, Term, reach
 
 
 cdef struct Series:
@@ -13,6 +15,12 @@ cdef struct Series:
     double* noise
     Py_ssize_t* head  # the first row of the same occasion
     const double* inputs  # kernel amplitudes and parameters
+    # Where the drift system's matrix starts among the inputs, and its size. With `initial`, the matrix is followed by
+    # the covariance at time 0 less the stationary one.
+    int drift, members
+    bint initial
+    double* unit  # for each partition, the number of each row's unit
+    double* unit_span  # for each partition, the longest that a unit lasts; infinite if units take turns
     # Filled by Solver.adjoint:
     double* block
     double* mean
@@ -40,3 +48,9 @@ cdef class Solver:
 cdef inline double prior_noise(double variance) noexcept nogil:
     """Lets a singular prior be factored for drawing. It never enters a likelihood."""
     return 1e-9 * variance + 1e-150
+
+
+cdef inline double term_reach(Term* term, Series* series) noexcept nogil:
+    if term.first.shape == UNIT:
+        return series.unit_span[term.partition]
+    return reach(term, series.inputs) if term.member < 0 else INFINITY

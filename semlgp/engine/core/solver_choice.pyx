@@ -3,8 +3,8 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .arena cimport Arena
-from .kernels cimport harmonics, markov_order, reach
-from .solver cimport Solver
+from .kernels cimport UNIT, harmonics, markov_order
+from .solver cimport Solver, term_reach
 
 
 cdef double mean_band(Series* series, double limit) noexcept nogil:
@@ -36,24 +36,26 @@ cdef class SolverChoice:
         self.envelope = Envelope(arena)
         self.dense = Dense(arena)
         self.envelope.byte_limit = self.dense.byte_limit = byte_limit
+        self.envelope.drift = self.dense.drift = Kalman(arena)
 
     cdef int choose(
         self, Series* series, Coefficients* coefficients, Term* terms, int count, int method, bint sequential,
     ) except -1 nogil:
         """`sequential` asks for a solver that can predict each row from those before."""
-        cdef Term** kept = <Term**> self.top.arena.take(2 * count)
+        cdef Term** kept = <Term**> self.top.arena.take(3 * count)
         cdef Term** expanded = kept + count
-        cdef int k, kept_count = 0, expanded_count = 0
+        cdef Term** drifting = expanded + count
+        cdef int k, kept_count = 0, expanded_count = 0, drifting_count = 0
         cdef double span = series.time[series.n - 1] - series.time[0], markov_reach = 0.0, widest = 0.0
         cdef double rank, limit, band
         cdef bint markov = True, expand
         cdef void* base
         for k in range(count):
             if markov_order(terms + k):
-                markov_reach = max(markov_reach, reach(terms + k, series.inputs))
+                markov_reach = max(markov_reach, term_reach(terms + k, series))
         for k in range(count):
             rank = 2.0 * harmonics(terms + k, series.inputs, span) + 1.0
-            limit = reach(terms + k, series.inputs)
+            limit = term_reach(terms + k, series)
             if rank == INFINITY or 40.0 * rank * (series.n + rank) > self.envelope.byte_limit:
                 expand = False
             elif method == CHEAPEST:
@@ -67,11 +69,20 @@ cdef class SolverChoice:
             else:
                 kept[kept_count] = terms + k
                 kept_count += 1
-                markov = markov and markov_order(terms + k) > 0
+                markov = markov and markov_order(terms + k) > 0 and (terms[k].first.shape != UNIT or limit < INFINITY)
                 widest = max(widest, limit)
         if markov and method != ENVELOPE and method != DENSE:
             base = <void*> self.kalman
         else:
+            for k in range(kept_count):
+                if kept[k].member >= 0:
+                    drifting[drifting_count] = kept[k]
+                    drifting_count += 1
+                else:
+                    kept[k - drifting_count] = kept[k]
+            kept_count -= drifting_count
+            self.dense.drift.series, self.dense.drift.terms = series, drifting
+            self.dense.drift.term_count = drifting_count
             band = mean_band(series, widest) if method == CHEAPEST and series.n > 200 else 0.0
             if not sequential and (method == DENSE or band > 0.35 * series.n):
                 base = <void*> self.dense

@@ -25,6 +25,13 @@ class Likelihood(BaseLikelihood):
         self.job = job = Job(layout)
         job.time, job.basis, job.values = sample.time, sample.basis, sample.values
         job.offsets, job.source, job.group, job.pattern = sample.offsets, sample.offsets, sample.group, sample.pattern
+        job.unit = sample.units
+        if sample.events:
+            job.event_time, job.event_value, job.event_span = (
+                sample.events.time,
+                sample.events.values,
+                sample.events.span,
+            )
         job.byte_limit = limits.SOLVER_BYTES
         job.loglik = self.logliks
         job.scores = self.scores = np.zeros((sample.persons, layout.width))
@@ -57,7 +64,8 @@ class Likelihood(BaseLikelihood):
     def _execute(self, task: int, theta: np.ndarray, kernels: tuple[np.ndarray, np.ndarray], with_sites: bool) -> None:
         job, layout = self.job, self.layout
         job.group_inputs = inputs = layout.group_inputs(theta)
-        job.kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*kernels))
+        job.kernel_inputs = kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*kernels))
+        layout.kernels.drift.refuse_unstable(kernel_inputs)
         job.task, job.has_extra, job.tolerance = task, with_sites, self.site_tolerance
         if layout.has_independent_noise:
             # The quick collapse divides by the noise variances, so it needs them well above zero.

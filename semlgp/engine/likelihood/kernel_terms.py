@@ -1,13 +1,19 @@
-"""The gp() terms as the core takes them: each person's amplitudes and kernel parameters, and the gradient back."""
+"""The gp() terms as the core takes them: each person's amplitudes and kernel parameters, and the gradient back.
 
+random() coefficients that are new in each unit are terms too, each on a variable of its own after the carriers.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations, product
 
 import numpy as np
 
 from ...model.graph import Parameter, Process, Role
 from ...model.kernels import Kernel
 from .complex_step import along
-from .places import Places
+from .drift import DriftSystem
+from .places import Places, gather
 
 
 @dataclass(frozen=True)
@@ -20,46 +26,100 @@ class Term:
     owner: int
     linked: bool
     kernels: tuple[Kernel, ...]
-    amplitude: int  # the place of its variance or covariance in theta
+    amplitude: int  # the place of its variance or covariance in theta, or -1 if only a drift makes it
+    member: int = -1
+    partition: int = -1
 
 
 class KernelTerms:
-    def __init__(self, places: Places) -> None:
-        graph, processes = places.graph, places.graph.processes
-        carrier = {variable: index for index, variable in enumerate(graph.carriers)}
-        by_variance = {process.variance: process for process in processes}
-        crosses = [p for p in graph.with_role(Role.PROCESS) if p.between]
-        linked = {end for cross in crosses for end in cross.between or ()}
-        self.terms: list[Term] = []
-        sources: list[Parameter] = []
+    def __init__(self, places: Places, column_of: Mapping[Parameter, int]) -> None:
+        self._places, self.terms = places, list[Term]()
+        self._sources: list[Parameter | None] = []
         self._crosses: list[tuple[int, int, int, Kernel]] = []
+        links = self._add_processes()
+        self._add_units(column_of)
+        self.drift = self._add_drift_system()
+        self._kernel_places = np.array([places.place[own] if own else -1 for own in self._sources], dtype=np.intp)
+        self.link_columns = [link.column for _, link in links if link.column]
+        self.links = places.places([link for _, link in links])
+        self._link_targets = np.eye(len(self._sources))[[offset for offset, _ in links]]
+        self._moving_places = np.setdiff1d(np.concatenate([self._kernel_places, self.links]), [-1])
+        self.width, self._count = len(self._sources), len(places.place)
+        # An exp process's cross terms have its own lengthscale, so without covariates the inputs are mere copies.
+        self._are_copies = not links and all(kernel.drifts for *_, kernel in self._crosses)
+        self._scatter = np.eye(self._count + 1)[self._kernel_places, :-1]
 
-        def add(later: Process, earlier: Process, amplitude: Parameter) -> None:
-            ends = carrier[later.variance.variable], carrier[earlier.variance.variable]
-            owner, is_linked = processes.index(later), later.variance in linked
-            self.terms.append(Term(*ends, len(sources), owner, is_linked, later.kernels, places.place[amplitude]))
-            sources.extend([amplitude, *later.parameters])
+    def _add_processes(self) -> list[tuple[int, Parameter]]:
+        """Returns each covariate's effect, with the offset of the input that it scales."""
+        graph = self._places.graph
+        processes, system = graph.processes, graph.drift_system
+        by_variance = {process.variance: process for process in processes}
+        crosses: dict[tuple[Process, ...], Parameter | None] = {
+            tuple(by_variance[end] for end in p.between): p for p in graph.with_role(Role.PROCESS) if p.between
+        }
+        crosses |= {pair: None for pair in combinations(system, 2) if pair not in crosses and pair[::-1] not in crosses}
+        linked = {process for pair in crosses for process in pair}
+
+        def add(later: Process, earlier: Process, amplitude: Parameter | None) -> None:
+            ends = [graph.carriers.index(process.variance.variable) for process in (later, earlier)]
+            place, member = (
+                self._places.place[amplitude] if amplitude else -1,
+                system.index(later) if later in system else -1,
+            )
+            details = len(self._sources), processes.index(later), later in linked, later.kernels, place, member
+            self.terms.append(Term(ends[0], ends[1], *details))
+            self._sources += [amplitude, *later.parameters]
 
         for process in processes:
             add(process, process, process.variance)
-        links = [(offset, link) for offset, source in enumerate(sources) for link in source.links]
-        for cross in crosses:
-            pair = [by_variance[end] for end in cross.between or ()]
+        links = [(offset, link) for offset, source in enumerate(self._sources) if source for link in source.links]
+        self.offsets = {(process, process): term.offset for process, term in zip(processes, self.terms)}
+        for pair, cross in crosses.items():
             for later, earlier in (pair, pair[::-1]):
-                own = (self.terms[processes.index(process)].offset for process in (later, earlier))
-                self._crosses.append((len(sources), next(own), next(own), later.kernels[0]))
+                self.offsets[later, earlier] = len(self._sources)
+                ends = self.offsets[later, later], self.offsets[earlier, earlier]
+                self._crosses.append((len(self._sources), *ends, later.kernels[0]))
                 add(later, earlier, cross)
-        self._kernel_places = places.places(sources)
-        self.link_columns = [link.column for _, link in links if link.column]
-        self.links = places.places([link for _, link in links])
-        self._link_targets = np.eye(len(sources))[[offset for offset, _ in links]]
-        self._moving_places = np.unique(np.concatenate([self._kernel_places, self.links]))
-        self.width, self._count = len(sources), len(places.place)
+        return links
 
-    def inputs(self, theta: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    def _add_units(self, column_of: Mapping[Parameter, int]) -> None:
+        graph, first = self._places.graph, len(self.terms)
+        partition = {
+            p: graph.partitions.index(t.partition)
+            for t in graph.unit_terms
+            for p in t.variances.values()
+            if t.partition
+        }
+        variances, count = list(partition), len(graph.carriers)
+        self.unit_column = np.array([column_of[variance] for variance in variances], dtype=np.intc)
+        self.unit_carrier = np.array([graph.carriers.index(own.variable) for own in variances], dtype=np.intc)
+        pairs = [(own, own, own) for own in variances]
+        pairs += [(*ends, p) for p in graph.with_role(Role.UNIT) if p.between for ends in (p.between, p.between[::-1])]
+        for later, earlier, amplitude in pairs:
+            own, other, place = variances.index(later), variances.index(earlier), self._places.place[amplitude]
+            self.terms.append(
+                Term(count + own, count + other, len(self._sources), first + own, True, (), place, -1, partition[later])
+            )
+            self._sources.append(amplitude)
+
+    def _add_drift_system(self) -> DriftSystem:
+        graph, offset = self._places.graph, len(self._sources)
+        system = graph.drift_system
+        drifts = {(p.variable.drifting, p.driver.drifting): p for p in graph.with_role(Role.DRIFT) if p.driver}
+        self._sources += [drifts.get(pair) for pair in product(system, system)]
+        if any(process.initial for process in system):
+            starts = {frozenset(p.between or [p]): p for p in graph.with_role(Role.INITIAL)}
+            ends = ([*a.initial[1:], *b.initial[1:]] for a, b in product(system, system))
+            self._sources += [starts.get(frozenset(pair)) if len(pair) == 2 else None for pair in ends]
+        amplitudes = np.array([self.offsets[pair] for pair in product(system, system)], dtype=np.intp)
+        return DriftSystem(
+            amplitudes.reshape(len(system), len(system)), offset, np.array([bool(own.initial) for own in system])
+        )
+
+    def without_drift(self, theta: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """Covariates scale each process's own parameters; the correlation of the driving noises stays."""
-        plain = theta[..., self._kernel_places]
-        if not (len(self.links) or self._crosses):
+        plain = gather(theta, self._kernel_places)
+        if self._are_copies:
             return plain
         logs = (theta[..., self.links] * covariates) @ self._link_targets
         inputs = plain * np.exp(logs)
@@ -72,13 +132,20 @@ class KernelTerms:
             inputs[..., offset + 1] = kernel.cross_lengthscale(*lengthscales)
         return inputs
 
+    def inputs(self, theta: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        plain = self.without_drift(theta, covariates)
+        return self.drift.inputs(plain) if self.drift.size else plain
+
     def pull(self, theta: np.ndarray, covariates: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Gradients by the inputs, to gradients by theta."""
-        pulled = np.zeros((len(slopes), self._count))
-        if not (len(self.links) or self._crosses):
-            pulled[:, self._kernel_places] = slopes
-            return pulled
-        directions = np.eye(self._count)[self._moving_places, None, :]
-        jacobian = along(lambda moved: self.inputs(moved, covariates), theta, directions)
+        if self.drift.size:
+            slopes = self.drift.pull(self.without_drift(theta, covariates), slopes)
+        return self.pull_without_drift(theta, covariates, slopes)
+
+    def pull_without_drift(self, theta: np.ndarray, covariates: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        if self._are_copies:
+            return slopes @ self._scatter
+        pulled, directions = np.zeros((len(slopes), self._count)), np.eye(self._count)[self._moving_places, None, :]
+        jacobian = along(lambda moved: self.without_drift(moved, covariates), theta, directions)
         pulled[:, self._moving_places] = (jacobian * slopes).sum(axis=-1).T
         return pulled

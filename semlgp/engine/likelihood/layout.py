@@ -10,7 +10,6 @@ import numpy as np
 
 from ...model.graph import Graph
 from .design_matrix import DesignMatrix
-from .kernel_terms import KernelTerms
 from .path_matrices import PathMatrices
 from .places import Places, gather
 
@@ -18,7 +17,8 @@ from .places import Places, gather
 class Layout(Places):
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
-        self.basis, self.kernels = DesignMatrix(self), KernelTerms(self)
+        self.basis = DesignMatrix(self)
+        self.kernels = self.basis.kernels
         self.paths = paths = PathMatrices(self, self.basis)
         self.observed = np.array([self.index[variable] for variable in graph.observed], dtype=np.intp)
         self.carriers = np.array([self.index[variable] for variable in graph.carriers], dtype=np.intp)

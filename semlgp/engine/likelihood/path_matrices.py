@@ -34,6 +34,12 @@ class PathMatrices:
             elif parameter.role is Role.RANDOM and not any(end.per_person for end in parameter.ends):
                 first, second = map(randoms.index, ends)
                 self.random[first, second] = self.random[second, first] = place
+        system = graph.drift_system
+        for index in np.flatnonzero(basis.initial_column >= 0):
+            target, source = (system[member] for member in divmod(index, len(system)))
+            self.coefficients[places.index[target.variance.variable], basis.initial_column[index]] = places.place[
+                source.initial[0]
+            ]
         self._identity, self._depth, self._has_feedback = np.eye(size), size, graph.has_feedback
         if not graph.has_feedback:
             depth: dict[Variable | None, int] = {}

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     FOLDS = 9
     NODES = 10
     PERSONS = 11
+    STABILITY = 12
 
 
 def bit_generator(seed: int, purpose: Purpose, key: int = 0) -> np.random.SFC64:

@@ -2,12 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...data.panel import offsets_of, rows_of
+from ...data.derived import find_rows
+from ...data.panel import Panel, offsets_of, rows_of
+from ...model.graph import Partition
+
+
+@dataclass(frozen=True)
+class Events:
+    """What decay() sums, in order of person and time."""
+
+    time: np.ndarray
+    values: np.ndarray  # events x inputs
+    span: np.ndarray  # the sample's rows x 2: the person's first event, and the first one after the row
+
+    def faded(self, column: int, time: np.ndarray, lengthscales: np.ndarray) -> np.ndarray:
+        """At each row, for a lengthscale at each row that is the same within a person. It takes complex values."""
+        first, end = self.span.T
+        starts, own = np.unique(first[end > first], return_index=True)
+        owner = np.searchsorted(starts, np.arange(len(self.time)), "right") - 1
+        gaps = np.diff(self.time, prepend=0.0)
+        carries = (gaps >= 0) & (owner >= 0) & ~np.isin(np.arange(len(gaps)), starts)
+        kept = np.exp(-gaps * carries / np.append(lengthscales[end > first][own], 1.0)[owner]) * carries
+        sums, reach = self.values[:, column].astype(kept.dtype), 1
+        # Each round doubles the number of events that a sum has taken in.
+        while reach < (end - first).max():
+            sums[reach:] += kept[reach:] * sums[:-reach]
+            kept[reach:] = kept[reach:] * kept[:-reach]
+            reach *= 2
+        ages = np.where(end > first, time - np.append(self.time, 0.0)[end - 1], 0.0)
+        return np.append(sums, 0.0)[end - 1] * np.exp(-ages / lengthscales) * (end > first)
 
 
 @dataclass(frozen=True)
@@ -18,6 +46,8 @@ class Sample:
     time: np.ndarray
     values: np.ndarray  # rows x items; an ordinal item holds its category's place
     basis: np.ndarray  # rows x the layout's columns
+    units: np.ndarray  # rows x partitions: a number for each unit, which rises with its first row
+    events: Events | None
 
     @property
     def persons(self) -> int:
@@ -55,4 +85,29 @@ class Sample:
             self.time[flat],
             self.values[flat],
             self.basis[flat],
+            self.units[flat],
+            self.events and replace(self.events, span=self.events.span[flat]),
         )
+
+
+def find_events(panel: Panel, sources: list[str]) -> Events | None:
+    if not (sources and panel.history):
+        return None
+    values = np.nan_to_num(np.column_stack([panel.history.covariates[name] for name in sources]))
+    happened = values.any(axis=1)
+    ends = find_rows(panel.history, panel.person, panel.time, "right")
+    span = offsets_of(happened)[np.column_stack([panel.history.offsets[panel.person], ends])]
+    return Events(panel.history.time[happened], values[happened], span)
+
+
+def unit_numbers(panel: Panel, partitions: list[Partition]) -> np.ndarray:
+    units = np.empty((len(panel.time), len(partitions)))
+    for index, partition in enumerate(partitions):
+        if partition.every:
+            # A time that is a whole number of units but for rounding starts the next one.
+            units[:, index] = np.floor(panel.time / partition.every + 1e-9)
+        else:
+            keys = panel.person + 1j * panel.covariates[partition.by or ""]
+            _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
+            units[:, index] = first[unit]
+    return units

@@ -19,7 +19,7 @@ _MOST_CELLS, _LEAST_SAVING = 200, 2.0
 def by_sufficient_statistics(whole: BaseLikelihood) -> BaseLikelihood | None:
     """None unless it would save most of the work."""
     sample, items = whole.sample, whole.sample.values.shape[1]
-    if not whole.is_exact or whole.layout.graph.person_variables:
+    if not whole.is_exact or whole.layout.graph.person_variables or sample.events or sample.units.size:
         return None
     if sample.counts.max() * items > min(_MOST_CELLS, sample.persons / _LEAST_SAVING):
         return None
@@ -35,7 +35,16 @@ def by_sufficient_statistics(whole: BaseLikelihood) -> BaseLikelihood | None:
         points.append(pseudo_persons.reshape(-1, pseudo_persons.shape[2]))
     values, basis = (np.ascontiguousarray(part) for part in np.hsplit(np.concatenate(points), [items]))
     offsets, covariates = offsets_of(sample.counts[persons]), sample.kernel_covariates[persons]
-    small = Sample(offsets, sample.group[persons], covariates, np.concatenate(times), values, basis)
+    small = Sample(
+        offsets,
+        sample.group[persons],
+        covariates,
+        np.concatenate(times),
+        values,
+        basis,
+        np.empty((len(basis), 0)),
+        None,
+    )
     condensed = whole.on(small, whole.threads)
     condensed.weigh(np.array(weights))
     return condensed

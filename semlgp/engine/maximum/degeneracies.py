@@ -27,6 +27,9 @@ class Degeneracies:
         self._values = space.table.entry_values(space.free(x))
         self._find_boundaries()
         self._find_lost_lengthscales()
+        self._find_lost_decays()
+        self._find_lost_rhythms()
+        self._find_instability()
         self._find_ridges()
 
     def _entries_moved_by(self, coordinates: Iterable[int]) -> set[int]:
@@ -100,6 +103,56 @@ class Degeneracies:
                 continue
             self.warnings.append(f"{entry.name} is {value:.3g}, {problem}, so it has no standard error. {cure}")
             self._withhold({k})
+
+    def _find_lost_decays(self) -> None:
+        table, schedule = self.space.table, self.space.start.schedule
+        for k, entry in enumerate(table.free):
+            if not (events := entry.parameter.events):
+                continue
+            value, is_vague = self._values[table.entries.index(entry)], not 0 < self.information.inverse[k, k] < 1
+            if value < schedule.short_gap / 8 or (is_vague and value < schedule.gap / 2):
+                problem = f"far below the gaps between occasions (typically {schedule.gap:.3g})"
+                cure = f"The effect is gone by the next occasion: write {events} in place of decay({events})."
+            elif value > 10 * schedule.span or (is_vague and value > schedule.span):
+                problem = f"beyond the span of the series ({schedule.span:.3g})"
+                cure = f"The effect hardly fades: use a column with each person's running sum of {events}."
+            else:
+                continue
+            self.warnings.append(f"{entry.name} is {value:.3g}, {problem}, so it has no standard error. {cure}")
+            self._withhold({k})
+
+    def _find_lost_rhythms(self) -> None:
+        """An oscillator whose period far exceeds its lengthscale dies out before it swings."""
+        table = self.space.table
+        for process in (own for own in table.graph.processes if any(kernel.swings for kernel in own.kernels)):
+            index = next(i for i, own in enumerate(process.parameters) if own.about and own.about.role == "period")
+            for k in set(self.space.coordinates_of([process.parameters[index]]).tolist()) - self.held:
+                theta = self._values[table.entry_of[table.free[k].group or 0]]
+                lengthscale, period = theta[self.space.layout.places(process.parameters[index - 1 : index + 1])]
+                if period > 30 * lengthscale and not 0 < self.information.inverse[k, k] < 1:
+                    self.warnings.append(
+                        f"{table.free[k].name} is {period:.3g}, so far beyond the lengthscale that the process does "
+                        "not swing, and it has no standard error. Use gp(matern32), which is that limit, or gp(exp)."
+                    )
+                    self._withhold({k})
+
+    def _find_instability(self) -> None:
+        table, kernels, start = self.space.table, self.space.layout.kernels, self.space.start
+        drifts = self.space.coordinates_of(table.graph.with_role(Role.DRIFT))
+        if not len(drifts):
+            return
+        theta = self._values[table.entry_of][start.sample.group]
+        plain = kernels.without_drift(theta, start.sample.kernel_covariates)
+        slowest = -1 / kernels.drift.growth(kernels.drift.matrix(plain))
+        # A lengthscale that is itself too long has its own warning.
+        is_near = slowest > np.maximum(3 * start.schedule.span, 3 * plain[:, kernels.drift.lengthscales].max(axis=1))
+        if is_near.any():
+            self.warnings.append(
+                f"The drifts ({listing(table.free[k].name for k in drifts)}) end at the edge of stability: together "
+                f"the processes take {slowest.max():.3g} to settle, and the series last {start.schedule.span:.3g}. "
+                "They are standing in for lasting differences between persons, or for a trend, so do not read them "
+                "as effects. Add random(1), or time."
+            )
 
     def _find_ridges(self) -> None:
         space, ridges = self.space, self.information.uninformed

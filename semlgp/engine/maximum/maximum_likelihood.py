@@ -20,14 +20,13 @@ from ..optimiser.information import Information
 from ..optimiser.objective import Objective, Point
 from ..persons.likelihood import PersonLikelihood
 from ..search.grid_search import search
+from ..starts.guess import ATTEMPTS
 from ..starts.sample_moments import Schedule
 from ..starts.start import Start
 from .degeneracies import Degeneracies
 from .identification import check_structure
 from .integration import integrate, without_sampled
 from .term_order import Ordering
-
-_RATES_PER_SPAN = (-1.5, -6.0, 1.5, 5.0)
 
 
 @dataclass
@@ -41,16 +40,16 @@ class Maximum:
 
 
 def starting_spaces(table: Table, layout: Layout, sample: Sample) -> Iterator[CoordinateSpace]:
-    """After every check that needs no fit. There are several if an exptrend() rate has to be searched for."""
+    """After every check that needs no fit. There are several if an exptrend() or decay() has to be searched for."""
     check_structure(table, layout)
     schedule = Schedule(sample)
     if table.graph.processes and not schedule.has_gaps:
         raise DataError("No person has two different times, so gp() has nothing to go on. Check id and time.")
-    if layout.basis.rate_count and np.abs(sample.time).max() > 40 * max(np.ptp(sample.time), schedule.span):
+    if (layout.basis.rate_event < 0).any() and np.abs(sample.time).max() > 40 * max(np.ptp(sample.time), schedule.span):
         raise DataError("exptrend() would overflow, because time is so far from 0. Subtract the start of the study.")
     searches_rate = any(entry.parameter.role is Role.RATE and entry.start is None for entry in table.free)
-    for rate in _RATES_PER_SPAN if searches_rate else _RATES_PER_SPAN[:1]:
-        yield CoordinateSpace(Start(table, layout, sample, schedule, rate / max(np.ptp(sample.time), schedule.span)))
+    for attempt in range(ATTEMPTS if searches_rate else 1):
+        yield CoordinateSpace(Start(table, layout, sample, schedule, attempt))
 
 
 def maximise(table: Table, likelihood: BaseLikelihood) -> Maximum:
@@ -65,6 +64,8 @@ def maximise(table: Table, likelihood: BaseLikelihood) -> Maximum:
         raise ModelError(
             "The likelihood cannot be computed at any starting values, because the model makes some responses exact "
             "functions of others. Free a residual variance that is fixed to 0, or check the fixed values."
+            + " Or the given drifts are so strong that the processes grow without end."
+            * bool(table.graph.with_role(Role.DRIFT))
         )
     if isinstance(likelihood, PersonLikelihood) and likelihood.sampled:
         ascent = integrate(objective, likelihood, ascent.point.x)

@@ -22,6 +22,7 @@ class Ordering:
         self._fixed = self.table.theta(np.zeros(len(self.table.free)))
         self._is_absent = (self._fixed == 0) & ~self.table.directions.any(axis=0)
         self._crosses = {frozenset(p.between): p for p in self.table.graph.with_role(Role.PROCESS) if p.between}
+        self._system = set(self.table.graph.drift_system)
         # Each set of pairs that must change places together. The first pair decides.
         self.swaps = list(self._find_swaps())
 
@@ -54,7 +55,7 @@ class Ordering:
         seen: set[frozenset[Node]] = set()
         for variable in self.layout.variables:
             for first, second in combinations(variable.processes, 2):
-                for group in range(self.table.group_count) if _are_alike(first, second) else ():
+                for group in range(self.table.group_count) if _are_alike(first, second, self._system) else ():
                     if _time_scales(first) and frozenset({(group, first), (group, second)}) not in seen:
                         pairs = self._pairs(group, first, second)
                         if self._keeps_the_model(pairs):
@@ -68,7 +69,9 @@ class Ordering:
             return [(own, first, second) for own, process in ours if process is first]
         pairs = []
         for own, process in ours:
-            twin = next((node for node in theirs if node[0] == own and _are_alike(process, node[1])), None)
+            twin = next(
+                (node for node in theirs if node[0] == own and _are_alike(process, node[1], self._system)), None
+            )
             if twin is not None:
                 theirs.remove(twin)
                 pairs.append((own, process, twin[1]))
@@ -134,8 +137,10 @@ class Ordering:
         return theta
 
 
-def _are_alike(first: Process, second: Process) -> bool:
+def _are_alike(first: Process, second: Process, system: set[Process]) -> bool:
     if first.variance.variable is not second.variance.variable or set(first.kernels) != set(second.kernels):
+        return False
+    if system & {first, second}:
         return False
     theirs = _by_meaning(second)
     return all(own.rv is theirs.get(meaning, own).rv for meaning, own in _by_meaning(first).items())

@@ -26,7 +26,8 @@ class CoordinateSpace:
         self.start, self.table, self.layout = start, start.table, start.layout
         table, self.centre = self.table, (start.free if free is None else free).copy()
         parameters = [entry.parameter for entry in table.free]
-        self.logs = np.flatnonzero([parameter.role is Role.KERNEL for parameter in parameters])
+        self.logs = np.flatnonzero([parameter.is_on_logs for parameter in parameters])
+        self.pinned: dict[int, float] = {}
         self.blocks = self._make_blocks()
         owned = {int(own) for block in self.blocks for own in block.owned.ravel() if own >= 0}
         self.squares = np.flatnonzero([p.is_variance and k not in owned for k, p in enumerate(parameters)])
@@ -38,8 +39,7 @@ class CoordinateSpace:
         self.centre[positive] = np.where(
             self.centre[positive] > 0, self.centre[positive], start.steps.diagonal()[positive]
         )
-        self._link_means = self._centre_links()
-        self.pinned: dict[int, float] = {}
+        self._link_means, self._drift_powers = self._centre_links(), self._scale_drifts()
         self._positive_entries = np.flatnonzero([entry.parameter.is_positive for entry in table.entries])
         self._rising = np.setdiff1d(np.arange(len(self.layout.thresholds)), self.layout.first_threshold)
         self._edges = np.flatnonzero([parameter.source is not None for parameter in parameters])
@@ -103,6 +103,16 @@ class CoordinateSpace:
                 matrix[:, k] -= mean * table.directions[:, group, layout.place[slope]]
         return matrix if len(means) or matrix.any() else None
 
+    def _scale_drifts(self) -> np.ndarray | None:
+        """A drift moves with the root of both rates, so that a change of lengthscale keeps the system stable."""
+        entries, powers = self.table.free, np.zeros((len(self.table.free),) * 2)
+        for k, entry in enumerate(entries):
+            for end in entry.parameter.ends if entry.parameter.driver else ():
+                own = self.coordinates_of(end.drifting.parameters if end.drifting else [])
+                own = own[[None in (entry.group, entries[j].group) or entry.group == entries[j].group for j in own]]
+                powers[own, k] -= 0.5 / max(len(own), 1)
+        return powers if powers.any() else None
+
     def _is_far_from_zero(self) -> bool:
         moments, layout = self.start.moments, self.layout
         sds = np.array([self.start.sd[variable] for variable in layout.variables])
@@ -139,6 +149,7 @@ class CoordinateSpace:
         free = self.centre + x @ self.start.steps
         free[:, self.logs] = self.centre[self.logs] * np.exp(x[:, self.logs])
         free[:, self.squares] = self.centre[self.squares] * x[:, self.squares] ** 2
+        free = free if self._drift_powers is None else free * np.exp(x @ self._drift_powers)
         return free if self._link_means is None else free * np.exp((free - self.centre) @ self._link_means)
 
     def decode(self, x: np.ndarray) -> np.ndarray:

@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from ...errors import ModelError
 from ..likelihood.linear_algebra import semidefinite_root
 from ..likelihood.random_streams import Purpose, generator
 from ..likelihood.sample import Sample
 from .likelihood import PersonLikelihood
 from .own_parameters import OwnParameters
 from .quadrature import Weighed
+from .stability import are_stable
 
 # The candidates for each draw.
 _POOL = 16
+# For a person whose drifts are stable.
+_MOST_TRIES = 2000
 
 
 def draw_persons(
@@ -19,11 +23,23 @@ def draw_persons(
     """Each person's deviations, and their person-level variables. An ordinal one lacks most of its residual."""
     persons, variables = parameters.persons, parameters.layout.graph.person_variables
     rows = np.concatenate([persons.outputs[: persons.size], [persons.row[own] for own in variables]]).astype(np.intp)
-    values = generator(seed, Purpose.PERSONS).standard_normal((sample.persons, len(rows)))
-    for group, (coefficients, covariance) in enumerate(zip(*persons.moments(theta, rows))):
-        own = sample.group == group
-        values[own] = (
-            values[own] @ semidefinite_root(covariance).T + sample.basis[sample.offsets[:-1][own]] @ coefficients.T
+    random, moments = generator(seed, Purpose.PERSONS), list(zip(*persons.moments(theta, rows)))
+    values, waiting = np.empty((sample.persons, len(rows))), np.arange(sample.persons)
+    for _ in range(_MOST_TRIES):
+        values[waiting] = random.standard_normal((len(waiting), len(rows)))
+        for group, (coefficients, covariance) in enumerate(moments):
+            own = waiting[sample.group[waiting] == group]
+            values[own] = (
+                values[own] @ semidefinite_root(covariance).T + sample.basis[sample.offsets[own]] @ coefficients.T
+            )
+        if not parameters.moves_drift.any():
+            break
+        thetas = parameters.own(theta[sample.group[waiting]], values[waiting, : persons.size])
+        if not len(waiting := waiting[~are_stable(parameters, thetas, sample.kernel_covariates[waiting])]):
+            break
+    else:
+        raise ModelError(
+            "Hardly any person has stable drifts with these values. Make the drifts or their variances smaller."
         )
     return values[:, : persons.size], values[:, persons.size :]
 

@@ -68,7 +68,7 @@ class PersonLikelihood(BaseLikelihood):
                 placement = self.placement or self.place(theta, first_count(self.sampled))
                 transport = quadrature.transport(placement.reading)
                 blocks = (quadrature.weigh(transport, nodes) for nodes in placement.blocks)
-                self.logliks, self._scores = quadrature.integrate(transport, blocks)
+                self.logliks, self._scores = quadrature.integrate(transport, blocks, placement.stability)
         except np.linalg.LinAlgError:
             return -np.inf
         self.logliks[self.weights == 0] = self._scores[self.weights == 0] = 0.0

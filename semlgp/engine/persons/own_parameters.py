@@ -1,6 +1,7 @@
 """From theta and a person's deviations to the parameters of their own series, and the gradient back."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,6 +37,13 @@ class OwnParameters:
         self._crosses = list(self._find_crosses(logs))
         self._scaled = np.flatnonzero(logs.any(axis=0))
         self._logs, self.is_log = logs[:, self._scaled], logs.any(axis=1)
+        system = [own for process in layout.graph.drift_system for own in process.parameters]
+        drifts = layout.graph.with_role(Role.DRIFT)
+        moving = {parameter.rv for parameter in (*drifts, *system * bool(drifts))}
+        # The deviations that can make the drift system unstable.
+        self.moves_drift = np.isin(
+            np.arange(persons.size), [index for index, rv in enumerate(persons.rvs) if rv in moving]
+        )
         self._typical = self._find_typical_values()
         self.columns = np.zeros(len(series.basis.columns), dtype=np.intp)
         originals = {own: original for own, (original, _) in conditional.sources.items()}
@@ -43,6 +51,8 @@ class OwnParameters:
         for own, original in originals.items():
             if own in series.basis.column_of:
                 self.columns[series.basis.column_of[own]] = layout.basis.column_of[original]
+        fading = series.basis.initial_column[series.basis.initial_column >= 0]
+        self.columns[fading] = [layout.basis.columns.index(series.basis.columns[column]) for column in fading]
         self.slot_places = series.places(slot.coefficient for slot in self.slots)
         self.slot_rows = np.arange(persons.sampled, persons.size)
         self.items = np.flatnonzero([not variable.per_person for variable in layout.graph.observed])
@@ -88,7 +98,7 @@ class OwnParameters:
         """The series alone. `group` gives each person's line of their own theta."""
         values = sample.values if len(self.items) == sample.values.shape[1] else sample.values.take(self.items, axis=1)
         basis = sample.basis.take(self.columns, axis=1)
-        return Sample(sample.offsets, group, sample.kernel_covariates, sample.time, values, basis)
+        return replace(sample, group=group, values=values, basis=basis)
 
     def places(self, parameters: Iterable[Parameter]) -> np.ndarray:
         """In a person's own theta."""

@@ -12,6 +12,7 @@ from .integrand import Integrand, Visit
 from .modes import Modes, find_modes
 from .nodes import Nodes, draw_nodes, draw_shifts
 from .prior import Prior
+from .stability import Stability
 from .survey import Knowledge, Survey, first_knowledge
 from .transport import Reading, Transport
 
@@ -29,6 +30,7 @@ class Placement:
     blocks: list[Nodes]
     count: int  # for an average person
     number: int  # of the next random stream
+    stability: Stability | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,9 @@ class Quadrature:
         logliks = highest + np.log(total) + log_diagonal(transport.root[persons]) + self.prior.loglik[persons]
         return Weighed(nodes, standard, visit, shares / total[:, None], logliks)
 
-    def integrate(self, transport: Transport, blocks: Iterable[Weighed]) -> tuple[np.ndarray, np.ndarray]:
+    def integrate(
+        self, transport: Transport, blocks: Iterable[Weighed], stability: Stability | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each person's log-likelihood, and its gradient by theta."""
         group, parameters = self.integrand.facts.group, self.integrand.parameters
         logliks, scores = np.empty(len(group)), np.empty((len(group), self.theta.shape[1]))
@@ -81,7 +85,11 @@ class Quadrature:
             by_mean[persons], by_loading[persons] = ones @ by_deviation, by_deviation.mT @ standard
             by_centre[persons], by_root[persons] = ones @ by_standard, by_standard.mT @ weighed.nodes.points
         *by_prior, by_typical = transport.pull(*slopes)
-        return logliks, scores + self.prior.pull(*by_prior) + parameters.pull_typical(self.theta[group], by_typical)
+        scores += self.prior.pull(*by_prior) + parameters.pull_typical(self.theta[group], by_typical)
+        if stability:
+            log_shares, slopes_of_shares = stability.log_shares(self.theta)
+            return logliks - log_shares, scores - slopes_of_shares
+        return logliks, scores
 
     def place(self, before: Placement | None, count: int, afresh: bool) -> Placement:
         """Learn each person's posterior from the earlier nodes, or from some trial ones, and draw new nodes there."""
@@ -129,4 +137,6 @@ class Quadrature:
         ]
         for nodes in blocks:
             nodes.sites = self.integrand.new_sites(self.theta, nodes.persons, nodes.points.shape[1])
-        return replace(placement, blocks=blocks, count=count, number=placement.number + 1)
+        is_cut = self.integrand.parameters.moves_drift.any()
+        stability = Stability(self.integrand, self._seed, placement.number) if is_cut else None
+        return replace(placement, blocks=blocks, count=count, number=placement.number + 1, stability=stability)

@@ -1,7 +1,10 @@
 """Starts that no profile leads to, because several parameters must jump at once."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ...model.graph import Role
 from ..optimiser.coordinates import CoordinateSpace
 from .grids import Axis
 
@@ -41,3 +44,14 @@ def without_rhythm(space: CoordinateSpace, x: np.ndarray, axes: list[Axis], shap
             x = axis.placed(space, x, max(axis.position(space, x), np.log(schedule.span / 3)))
     x = period.placed(space, x, np.log(2 * schedule.span))
     return shape.placed(space, x, np.log(np.pi * schedule.gap / schedule.span))
+
+
+def common_time_scales(space: CoordinateSpace, x: np.ndarray, axes: list[Axis]) -> Iterator[np.ndarray]:
+    """x without its drifts, and with all these lengthscales at the gap, and then at a quarter of the span."""
+    schedule, drifts = space.start.schedule, space.coordinates_of(space.table.graph.with_role(Role.DRIFT))
+    for time in (schedule.gap, schedule.span / 4):
+        start = x.copy()
+        start[drifts] = space.origin[drifts]
+        for axis in axes:
+            start = axis.placed(space, start, np.log(time))
+        yield start

@@ -10,11 +10,12 @@ from itertools import combinations
 
 import numpy as np
 
+from ...model.graph import Role
 from ..optimiser.bfgs import Ascent, bfgs
 from ..optimiser.coordinates import CoordinateSpace
 from ..optimiser.objective import Objective, Point
 from .covariate_effects import CovariateEffects
-from .extra_starts import exchanged, nearly_white, noise_coordinates, without_rhythm
+from .extra_starts import common_time_scales, exchanged, nearly_white, noise_coordinates, without_rhythm
 from .grids import Axis, find_axes, is_plain
 from .periodogram import schedule_cycle
 from .profile_likelihood import Profile
@@ -35,6 +36,8 @@ _FAR, _MOST_STEPS = 10.0, 60
 def search(objective: Objective) -> Ascent:
     """The models with known periods, and without kernel covariates, are searched too, so that this fits no worse."""
     space, axes = objective.space, find_axes(objective.space)
+    if len(drifts := space.coordinates_of(space.table.graph.with_role(Role.DRIFT))):
+        return _search_drifts(objective, drifts, axes)
     whole = _Search(objective, [axis for axis in axes if not (axis.is_period and axis.is_started(space))])
     if periods := _known_periods(space, axes):
         smaller = _pinned(objective, periods)
@@ -45,6 +48,18 @@ def search(objective: Objective) -> Ascent:
         whole.release(search(_pinned(objective, dict(zip(links.tolist(), space.without_effect(links))))))
         if whole.best.predicted_value > best.predicted_value + _NEW_OPTIMUM:
             return whole.sweep(whole.axes)
+    return whole.best
+
+
+def _search_drifts(objective: Objective, drifts: np.ndarray, axes: list[Axis]) -> Ascent:
+    """From the best model without drifts, and from a fast and a slow time scale for all processes at once.
+
+    A drift ties the lengthscales together, so a profile of one alone says little.
+    """
+    space, whole = objective.space, _Search(objective, axes)
+    whole.release(search(_pinned(objective, dict(zip(drifts.tolist(), space.origin[drifts])))))
+    members = [axis for axis in axes if axis.process in space.table.graph.drift_system]
+    whole.try_starts(common_time_scales(space, whole.best.point.x, members))
     return whole.best
 
 
@@ -98,6 +113,9 @@ class _Search:
         """Take up a smaller model's optimum, and maximise on from it."""
         point = self.objective(pinned.point.x)
         self.found += [bfgs(self.objective, point, _PEAK_TOLERANCE, most_steps=steps) for steps in (0, _MOST_STEPS)]
+
+    def try_starts(self, starts: Iterable[np.ndarray]) -> None:
+        self.found.append(self._best_of_starts(self.best, starts))
 
     def sweep(self, first: list[Axis]) -> Ascent:
         """Scan these axes in turn. Whenever that leads to a new optimum, scan the other lengthscales from there."""

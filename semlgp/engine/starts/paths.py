@@ -25,7 +25,7 @@ class Paths:
             self._start_latent(latent)
         for variable in layout.graph.observed:
             if not variable.kind.has_scale and not variable.is_indicator:
-                has_terms = variable.processes or variable.has_own_coefficients or variable.part
+                has_terms = variable.is_carrier or variable.has_own_coefficients or variable.part
                 self.sd[variable] = self._sd_from_residual(variable, 0.4 if has_terms else 0.0)
         for variable in layout.graph.person_variables:
             if variable.part_of:
@@ -69,6 +69,8 @@ class Paths:
         if any(target.is_positive for target in variable.targets):
             return _LOG_SD
         target, root = variable.targets[0], self.guess.moments.pooled_root
+        if target.driver:
+            return _SLOPE * self.sd[target.variable] / self.sd[target.driver] / (4 * self.guess.schedule.gap)
         if target.source:
             return _SLOPE * self.sd[target.variable] / self.sd[target.source]
         spread = np.linalg.norm(root[1:, self.guess.layout.basis.column_of[target]])

@@ -9,19 +9,20 @@ from .guess import Guess
 from .means import least_squares_means, location_moves, start_thresholds
 from .paths import Paths
 from .sample_moments import Schedule
-from .variances import mean_effects, start_covariances, start_kernels, start_variances
+from .variances import mean_effects, start_covariances, start_drifts, start_kernels, start_variances
 
 
 class Start(Guess):
     """`free` is the starting point. steps[k] is how one natural step in parameter k moves all of them."""
 
-    def __init__(self, table: Table, layout: Layout, sample: Sample, schedule: Schedule, rate: float) -> None:
-        super().__init__(table, layout, sample, schedule, rate)
+    def __init__(self, table: Table, layout: Layout, sample: Sample, schedule: Schedule, attempt: int = 0) -> None:
+        super().__init__(table, layout, sample, schedule, attempt)
         paths = Paths(self)
         for variable in layout.variables:
             start_variances(self, paths, variable)
         start_covariances(self, paths)
         start_kernels(self)
+        start_drifts(self)
         offsets = start_thresholds(self, paths)
         self.sd, self.free, self.locations = paths.sd, self._nearest_free(), location_moves(self)
         self.steps = np.diag([self.sizes[layout.place[entry.parameter]] for entry in table.free])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.graph import Process, Role, Variable
+from ...model.graph import Parameter, Process, Role, Variable
 from ..core.kernels import Shape
 from ..likelihood.linear_algebra import null_space, triangle
 from .guess import Guess
@@ -13,9 +13,16 @@ def start_variances(guess: Guess, paths: Paths, variable: Variable) -> None:
     """What its parents leave unexplained is split evenly between a variable's own terms."""
     units = guess.variance_units(variable)
     count = (variable.white is not None and guess.said(variable.white) != 0) + len(variable.processes)
-    share = paths.sd[variable] ** 2 * max(1 - paths.explained[variable], 0.1) / max(count + len(variable.randoms), 1)
+    share = (
+        paths.sd[variable] ** 2
+        * max(1 - paths.explained[variable], 0.1)
+        / max(count + len(variable.randoms + variable.unit_terms), 1)
+    )
     for variance, unit in units.items():
         guess.set(variance, share / unit, share / unit)
+    for process in (process for process in variable.processes if process.initial):
+        guess.set(process.initial[0], 0.0, share**0.5)
+        guess.set(process.initial[1], share, share)
     for term in variable.randoms:
         variances = list(term.variances.values())
         covariances = [p for p in guess.layout.place if p.between and set(p.between) <= set(variances)]
@@ -57,6 +64,19 @@ def start_kernels(guess: Guess) -> None:
         guess.set(parameters[link], 0.0, 1 / (column.std() or 1.0))
     # The values so far suit a typical person, whose covariates may have effects that the user gave.
     guess.theta *= np.where(np.isnan(guess.given), np.exp(-mean_effects(guess, guess.theta)), 1.0)
+
+
+def start_drifts(guess: Guess) -> None:
+    """They start at 0. Two that are a step each in the same direction bring a pair to the edge of stability."""
+    for drift in guess.layout.graph.with_role(Role.DRIFT):
+        guess.set(drift, 0.0, drift_size(guess, drift))
+
+
+def drift_size(guess: Guess, drift: Parameter) -> float:
+    processes = [end.drifting for end in drift.ends if end.drifting]
+    target, source = guess.sizes[guess.layout.places(process.variance for process in processes)]
+    values = (guess.theta * np.exp(mean_effects(guess, guess.theta)))[0]
+    return float(np.sqrt(target / source / values[guess.layout.places(own.parameters[0] for own in processes)].prod()))
 
 
 def mean_effects(guess: Guess, theta: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ class Probits:
         loadings, intercepts, expanded = [], [], [latent for latent in whole.graph.latents if not latent.per_person]
         for variable in (items[item] for item in self.items):
             original = whole.graph.variables[variable.name]
-            has_terms = variable.coefficients or variable.processes or variable.randoms
+            has_terms = variable.coefficients or variable.is_carrier
             has_one_path = len(variable.parents) == 1 and not any(edge.rv for edge in original.parents)
             is_simple = has_one_path and not has_terms and theta[:, layout.place[variable.parents[0]]].all()
             loadings.append(layout.place[variable.parents[0]] if is_simple else -1)

@@ -96,7 +96,8 @@ class PersonSampler:
 
     def gradient(self) -> np.ndarray:
         quadrature, transport, weighed = self._latest
-        return self._likelihood.by_group(quadrature.integrate(transport, [weighed])[1])
+        stability = self._likelihood.placement.stability if self._likelihood.placement else None
+        return self._likelihood.by_group(quadrature.integrate(transport, [weighed], stability)[1])
 
     def item_sums(self) -> np.ndarray:
         """The core's are for each person's own residual sd. Here they are for the typical one."""

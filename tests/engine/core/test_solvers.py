@@ -36,10 +36,12 @@ SEVERAL = [
 ]
 
 
-def check_against_twin(text, data, random, method, lengthscale=None):
+def check_against_twin(text, data, random, method, lengthscale=None, given=()):
     found = bound(text, data)
     model, panel = found.model, found.panel
     theta = arbitrary_theta(model, random, lengthscale)
+    for parameter in (parameter for parameter in model.layout.place if parameter.name in given):
+        theta[:, model.layout.place[parameter]] = given[parameter.name]
     likelihood = model.likelihood(panel, 1)
     likelihood.job.method = method
     assert_close(likelihood.evaluate(theta), twin.loglik(model, panel, theta).real, 1e-8)

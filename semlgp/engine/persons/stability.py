@@ -1,0 +1,75 @@
+"""The chance that a person's deviations leave the drift system stable. Their likelihood is divided by it.
+
+It is a mean over quasi-random points, of a step that is smoothed so that the chance has a gradient.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..likelihood.drift import DriftSystem
+from ..likelihood.linear_algebra import apply, diagonal, firm_cholesky, outer, pull_cholesky
+from ..likelihood.random_streams import Purpose, generator
+from .integrand import Integrand
+from .nodes import draw_shifts, shifted_sobol
+from .own_parameters import OwnParameters
+
+# For all persons together, and at least for each.
+_POINTS, _LEAST_POINTS = 16_000, 16
+# Of the step, in the units of `_margins`. It moves a chance by a few parts in a thousand.
+_WIDTH = 0.05
+
+
+def are_stable(parameters: OwnParameters, own: np.ndarray, links: np.ndarray) -> np.ndarray:
+    kernels = parameters.series.kernels
+    return kernels.drift.growth(kernels.drift.matrix(kernels.without_drift(own, links))) < 0
+
+
+class Stability:
+    def __init__(self, integrand: Integrand, seed: int, number: int) -> None:
+        self._parameters, self._facts = integrand.parameters, integrand.facts
+        self._links, persons = integrand.core.sample.kernel_covariates[:, None], len(integrand.facts.group)
+        self._moving = np.flatnonzero(self._parameters.moves_drift)
+        shifts = draw_shifts(generator(seed, Purpose.STABILITY, number), persons, len(self._moving))
+        self._points = ndtri(shifted_sobol(max(1 << (_POINTS // persons).bit_length() - 1, _LEAST_POINTS), shifts))
+
+    def log_shares(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each person, with its gradient by theta."""
+        parameters, facts, moving, points = self._parameters, self._facts, self._moving, self._points
+        model, kernels = parameters.persons, parameters.series.kernels
+        coefficients, covariance = (moment[facts.group] for moment in model.moments(theta))
+        root = firm_cholesky(covariance[:, moving[:, None], moving])
+        deviations = np.zeros((*points.shape[:2], model.size))
+        deviations[..., moving] = apply(coefficients[:, moving], facts.basis)[:, None] + points @ root.mT
+        own = parameters.own(theta[facts.group, None], deviations)
+        plain = kernels.without_drift(own, self._links)
+        margins, by_plain = _margins(kernels.drift, plain)
+        shares = ndtr(margins / _WIDTH).mean(axis=1)
+        weights = np.exp(-((margins / _WIDTH) ** 2) / 2) / (
+            np.sqrt(2 * np.pi) * _WIDTH * len(margins[0]) * shares[:, None]
+        )
+        near, by_own = weights > 1e-12, np.zeros(own.shape)
+        links = np.broadcast_to(self._links, (*near.shape, self._links.shape[2]))[near]
+        by_own[near] = kernels.pull_without_drift(own[near], links, by_plain[near] * weights[near, None])
+        by_deviation, by_theta, _ = parameters.pull(theta[facts.group], deviations, own, by_own)
+        by_mean, by_covariance = np.zeros(covariance.shape[:2]), np.zeros(covariance.shape)
+        by_mean[:, moving] = by_deviation[..., moving].sum(axis=1)
+        by_covariance[:, moving[:, None], moving] = pull_cholesky(root, by_deviation[..., moving].mT @ points)
+        return np.log(shares), by_theta + model.pull(theta, facts.group, outer(by_mean, facts.basis), by_covariance)
+
+
+def _margins(drift: DriftSystem, plain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Minus the largest real part of an eigenvalue, times the sum of the lengthscales; and its gradient by the inputs.
+
+    It has no unit, is at least 1 without drifts, and is 0 at the edge of stability.
+    """
+    matrix, lengthscales = drift.matrix(plain), plain[..., drift.lengthscales]
+    growth, total, slopes = drift.growth(matrix), lengthscales.sum(axis=-1), np.zeros(plain.shape)
+    near = np.abs(growth * total) < 8 * _WIDTH
+    values, right = np.linalg.eig(matrix[near])
+    leading, index = values.real.argmax(axis=1), np.arange(len(values))
+    by_matrix = -total[near, None, None] * outer(np.linalg.pinv(right)[index, leading], right[index, :, leading]).real
+    found = np.zeros((len(values), plain.shape[-1]))
+    found[:, drift.drifts] = by_matrix
+    found[:, drift.lengthscales] = diagonal(by_matrix) / lengthscales[near] ** 2 - growth[near, None]
+    slopes[near] = found
+    return -growth * total, slopes
