@@ -10,6 +10,7 @@ from ..model.conventions import FUNCTIONS, SWITCHES
 from ..results.options import SE_CHOICES
 
 _MODEL = "a model in quotes, or a file that holds one"
+_PERSON_DATA = "a second table with a row for each person, joined by id"
 _DATA = "a CSV, TSV, Excel, SPSS, Stata, RDS or Parquet file, with a row for each person and occasion"
 _EXAMPLES = {
     "fit": [
@@ -90,7 +91,7 @@ def _file_flags(parser: argparse.ArgumentParser) -> None:
 def _model_flags(parser: argparse.ArgumentParser) -> None:
     _column_flags(parser)
     add = parser.add_argument_group("the model and the data").add_argument
-    add("--person-data", metavar="FILE", help="a second table with a row for each person, joined by id")
+    add("--person-data", metavar="FILE", help=_PERSON_DATA)
     add("--ordered", type=_ordered, metavar="a,b", help="the ordinal items, or all")
     add(
         "--group-equal",
@@ -160,6 +161,7 @@ def _predict_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--times", help="numbers such as 0,0.5,1, or a file with id, time and covariates (default: as observed)"
     )
+    parser.add_argument("--person-data", metavar="FILE", help=_PERSON_DATA)
     parser.add_argument("--ids", type=_names, metavar="a,b", help="only these persons")
     parser.add_argument("--level", type=float, default=0.95, help="of the band (default: 0.95)")
     _file_flags(parser)

@@ -134,7 +134,8 @@ def _predict(arguments: argparse.Namespace) -> int:
     if data is None and _given(arguments, ["encoding", "decimal", "sheet"]):
         raise ModelError("--encoding, --decimal and --sheet say how to read DATA, and none is given.")
     times = None if arguments.times is None else _times(arguments.times)
-    sys.stdout.write(as_csv(fit.predict(data, times, arguments.ids, arguments.level)))
+    curves = fit.predict(data, times, arguments.ids, arguments.level, person_data=arguments.person_data)
+    sys.stdout.write(as_csv(curves))
     return 0
 
 

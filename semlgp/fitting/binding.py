@@ -24,11 +24,7 @@ from ..results.options import Options
 from ..syntax.parser import parse_statements
 from .covariance_input import made_up_rows
 from .option_checks import check_lavaans_options
-from .person_columns import (
-    check_constant_persons,
-    check_nearly_person_level,
-    with_person_items,
-)
+from .person_columns import check_person_columns, with_person_items
 
 
 @dataclass(frozen=True)
@@ -69,8 +65,7 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
     grouping = Grouping(tuple(coding.groups), options.group is not None, options.group_equal, options.group_partial)
     model = Model(statements, coding, grouping, options.std_lv, panel.time, conventions)
     _check_categories(model, panel)
-    warnings += check_nearly_person_level(model.graph, assembled.nearly_person_level)
-    warnings += check_constant_persons(model.graph, panel, coding)
+    warnings += check_person_columns(model, assembled, options)
     warnings += assembled.warnings + model.graph.warnings + model.table.warnings + _likely_slips(model, frame, panel)
     warnings += differences_from_lavaan(model.table) + check_lavaans_options(model, options)
     return BoundModel(model, panel, warnings)

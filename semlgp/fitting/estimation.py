@@ -14,6 +14,7 @@ from ..results.wide import why_not_wide
 from .binding import BoundModel
 from .descriptives import describe_sample
 from .estimators import choose_estimator
+from .person_columns import check_constant_persons
 from .standard_errors import add_covariance, choose_se, sandwich
 
 # Of the variance of y*.
@@ -28,6 +29,8 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
     with single_threaded_blas(), np.errstate(all="ignore"):
         maximum = maximise(model.table, model.likelihood(bound.panel, threads, options.seed))
         space, degeneracies, entries = maximum.objective.space, maximum.degeneracies, model.table.entries
+        at_zero = {entries[index].parameter for index in degeneracies.on_boundary}
+        check_constant_persons(model.graph, bound.panel, model.coding, at_zero)
         results = Results(
             estimator=estimator.name,
             se=se,

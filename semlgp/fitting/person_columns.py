@@ -1,24 +1,27 @@
 """Which modelled columns are person-level, and the persons and columns that a model of persons cannot take."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..data.assemble import Learning
+from ..data.assemble import Assembled, Learning
 from ..data.frames import Frame
 from ..data.panel import Coding, Panel
 from ..errors import DataError, counted, listing
-from ..model.graph import Graph, Variable
+from ..model.graph import Graph, Parameter, Variable
+from ..results.fitted import Model
 from ..results.options import Options
 
 # So few equal answers are chance, and the distribution of the persons keeps their variance away from zero.
 _FEW_ANSWERS = 4
+# A mean this many sds from zero.
+_FAR = 20
 
 
 def with_person_items(learning: Learning, graph: Graph, frame: Frame, coding: Coding, options: Options) -> Learning:
-    """Under cluster= without level: blocks each row is a case, as in lavaan, so no column is person-level."""
-    has_cases = options.cluster is not None and not graph.has_levels
-    if coding.id is None or (has_cases and not graph.rvs):
+    """Under cluster=, an ordinary model takes each row as a case, as lavaan does."""
+    if coding.id is None or (options.cluster is not None and not graph.ties_rows):
         return learning
     given = [v.name for v in graph.observed if frame.match(v.name) in frame.from_person_data]
     for variable in graph.observed:
@@ -30,50 +33,86 @@ def with_person_items(learning: Learning, graph: Graph, frame: Frame, coding: Co
         learning,
         person_items=given + [v.name for v in graph.observed if v.per_person and graph.has_levels],
         split_items=[variable.name for variable in graph.observed if variable.part],
-        open_items=[v.name for v in graph.observed if not (v.processes or v.randoms or has_cases)],
+        open_items=[v.name for v in graph.observed if not (v.processes or v.randoms)],
     )
 
 
-def check_nearly_person_level(graph: Graph, found: dict[str, str]) -> list[str]:
-    """It is an error where the model ties such a column to an rv() variable, which shows what was meant."""
+def check_person_columns(model: Model, assembled: Assembled, options: Options) -> list[str]:
+    """Raises, or returns warnings."""
+    graph, panel, coding = model.graph, assembled.panel, model.coding
+    if coding.person_items and options.cluster is not None and not graph.has_levels:
+        raise DataError(
+            f"{listing(coding.person_items)} is the same on all of each person's rows, and under cluster= it would "
+            'count once for each row. Name the persons in id= instead; se="robust" gives the same standard errors.'
+        )
     cure = "If it has one value for each person, correct those rows, or give it in person_data."
-    for name, where in found.items():
-        variable = graph.variables[name]
-        if any(variable in p.ends and any(end.is_rv for end in p.ends) for p in graph.parameters):
+    for name, where in assembled.nearly_person_level.items():
+        # A tie to an rv() variable shows what was meant.
+        if any(graph.variables[name] in p.ends and any(end.is_rv for end in p.ends) for p in graph.parameters):
             raise DataError(f"{where}. {cure}")
-    return [
+    warnings = [
         f"{where}. So it counts once for each row, which makes its tests far too confident. {cure}"
-        for where in found.values()
+        for where in assembled.nearly_person_level.values()
     ]
+    for variable, column in zip(graph.observed, panel.values.T) if graph.ties_rows else ():
+        if not variable.per_person and np.add.reduceat(~np.isnan(column), panel.offsets[:-1], dtype=int).max() == 1:
+            warnings.append(
+                f"{variable.text} has one value for each person, on a single row, so it counts as measured at that "
+                "occasion. If it is a fact about the person, give it in person_data, or repeat it on their rows."
+            )
+    zeros = {entry.parameter for entry in model.table.entries if entry.value == 0}
+    return [*warnings, *check_constant_persons(graph, panel, coding, zeros), *_far_from_zero(graph, panel)]
 
 
-def check_constant_persons(graph: Graph, panel: Panel, coding: Coding) -> list[str]:
-    """A person whose answers never vary is likeliest at a variance of zero, which rv() lets them approach."""
-    scaled = [v for v in graph.observed if v.kind.is_exact and v.white and v.white.rv]
-    if not scaled:
+def _far_from_zero(graph: Graph, panel: Panel) -> Iterator[str]:
+    for name, parameter in graph.person_covariates.items():
+        column = panel.covariates[name]
+        if (
+            any(target.is_positive for target in parameter.variable.targets)
+            and abs(column.mean()) > _FAR * column.std()
+        ):
+            yield (
+                f"With {parameter.name}, the typical value is that of a person whose {name} is 0, and may be too large "
+                f"or too small to compute with. Subtract {column.mean():.4g} from {name}."
+            )
+
+
+def check_constant_persons(graph: Graph, panel: Panel, coding: Coding, zeros: set[Parameter]) -> list[str]:
+    """A person whose answers never vary is likeliest at a variance of zero, which rv() lets them approach.
+
+    `zeros` are the parameters that are fixed or estimated at 0.
+    """
+    rvs = {item: _rvs_of_spread(item) for item in graph.observed if item.kind.is_exact and not item.per_person}
+    if not any(rvs.values()):
         return []
     first, values = panel.offsets[:-1], dict(zip(graph.observed, panel.values.T))
-    counts = {v: np.add.reduceat(~np.isnan(column), first, dtype=int) for v, column in values.items()}
     varies = {v: np.fmax.reduceat(column, first) > np.fmin.reduceat(column, first) for v, column in values.items()}
     warnings = []
-    for item in scaled:
-        is_constant = (counts[item] > _FEW_ANSWERS) & ~varies[item]
-        causes = _causes(item)
-        peers = [v for v in graph.observed if _causes(v) & causes or (v in scaled and v.white.rv is item.white.rv)]  # type: ignore[union-attr]
+    for item in (item for item, own in rvs.items() if own):
+        counts = np.add.reduceat(~np.isnan(values[item]), first, dtype=int)
+        is_constant, causes = (counts > _FEW_ANSWERS) & ~varies[item], _causes(item)
+        peers = [v for v in graph.observed if _causes(v) & causes or rvs.get(v, set()) & rvs[item]]
         is_stuck = is_constant & ~np.any([varies[peer] for peer in peers], axis=0)
-        if is_stuck.any() and all(map(_can_vanish, causes)):
+        names = listing(sorted(f"rv({rv.text})" for rv in rvs[item]))
+        if is_stuck.any() and all(_can_vanish(cause, zeros) for cause in causes):
             raise DataError(
-                f"{_who(panel, coding, is_stuck, item)} With rv({item.white.rv.text}) their variance can shrink to "  # type: ignore[union-attr]
-                "zero, so the likelihood has no maximum. If the item has few values, pass it in ordered. Otherwise "
-                "leave those persons out, and report that."
+                f"{_who(panel, coding, is_stuck, item)} With {names} their variance can shrink to zero, so the "
+                "likelihood has no maximum. If the item has few values, pass it in ordered. Otherwise leave those "
+                "persons out, and report that."
             )
         if is_constant.any():
             warnings.append(
-                f"{_who(panel, coding, is_constant, item)} Their own residual variance is then near zero, which "
-                f"inflates the variance of {item.white.rv.text}. If the item has few values, pass it in ordered; or "  # type: ignore[union-attr]
-                "see how the estimates change without those persons."
+                f"{_who(panel, coding, is_constant, item)} They can make the differences between persons in {names} "
+                "look far too large. If the item has few values, pass it in ordered; or see how the estimates change "
+                "without those persons."
             )
     return warnings
+
+
+def _rvs_of_spread(item: Variable) -> set[Variable]:
+    """Those that scale how much the item changes."""
+    own = [p for v in _causes(item) for process in v.processes for p in (process.variance, *process.parameters)]
+    return {p.rv for p in (*own, *(v.white for v in _causes(item))) if p and p.rv}
 
 
 def _who(panel: Panel, coding: Coding, chosen: np.ndarray, item: Variable) -> str:
@@ -89,7 +128,7 @@ def _causes(variable: Variable) -> set[Variable]:
     return set(found)
 
 
-def _can_vanish(variable: Variable) -> bool:
+def _can_vanish(variable: Variable, zeros: set[Parameter]) -> bool:
     """Whether rv() can take away all that the variable adds to a person's changes."""
-    is_quiet = variable.white is None or variable.white.rv is not None
+    is_quiet = variable.white is None or variable.white in zeros or variable.white.rv is not None
     return is_quiet and all(any(p.rv for p in (own.variance, *own.parameters)) for own in variable.processes)

@@ -220,7 +220,9 @@ class Fit:
         """
         return implied_moments.residual_covariances(self._fitted, kind)
 
-    def predict(self, data: Any = None, times: Any = None, ids: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def predict(
+        self, data: Any = None, times: Any = None, ids: Any = None, level: float = 0.95, person_data: Any = None
+    ) -> pd.DataFrame:
         """Each person's curves, with bands.
 
         Parameters
@@ -234,6 +236,8 @@ class Fit:
             Only these persons.
         level : float
             Of the bands.
+        person_data : data frame or path
+            As for `fit()`, for the persons in `data`. Their person-level outcomes may be left out.
 
         Returns
         -------
@@ -246,7 +250,9 @@ class Fit:
         >>> len(fit.predict(times=[1, 1.5, 2], ids=["simulated-01"]))
         3
         """
-        return prediction.predict(self._fitted, prediction.panel_for(self._fitted, data, times), times, ids, level)
+        return prediction.predict(
+            self._fitted, prediction.panel_for(self._fitted, data, times, person_data), times, ids, level
+        )
 
     def mean_curve(self, times: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The population mean over time, with covariates at each group's averages.

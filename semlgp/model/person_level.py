@@ -56,8 +56,8 @@ def _is_person_level(variable: Variable) -> str:
 
 def _explained_by(parameter: Parameter, name: str, is_modelled: bool) -> ModelError:
     outcome, level = parameter.variable.text, f"{name}_level" if name.isidentifier() else "level"
-    path = f"{level} =~ {outcome}" if parameter.role is Role.LOADING else f"{outcome} ~ {level}"
-    cure = f"Use each person's own level of it: {name} ~ rv({level})*1; {path}."
+    cure = f"Use each person's own level of it: {name} ~ rv({level})*1; {outcome} ~ {level}."
+    cure += f" Then take {outcome} out of the indicators." * (parameter.role is Role.LOADING)
     if parameter.variable.suffix:
         cure = f"Name {name} at level 1 too, as in {name} ~~ {name}: level 2 then has each person's own mean of it."
     return ModelError(

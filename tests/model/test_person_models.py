@@ -7,6 +7,7 @@ from support import bound, free_names
 
 import semlgp
 from semlgp import DataError, ModelError
+from semlgp.engine.maximum.identification import check_structure
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +100,24 @@ def test_a_person_who_never_varies(data):
     with pytest.raises(DataError, match=r"y1 never varies in 1 person \(id 7\).*no maximum.*ordered"):
         bound("y1 ~ rv(a)*1; y1 ~~ rv(n)*y1", stuck)
     assert "never varies in 1 person" in bound("y1 ~ gp(exp); y1 ~~ rv(n)*y1", stuck).warnings[0]
-    assert not bound("y1 ~ rv(a)*1 + gp(exp, variance=rv(v))", stuck).warnings
+    assert "never varies in 1 person" in bound("y1 ~ rv(a)*1 + gp(exp, variance=rv(v))", stuck).warnings[0]
+    with pytest.raises(DataError, match="no maximum"):
+        bound("y1 ~ gp(exp, lengthscale=rv(v)); y1 ~~ 0*y1", stuck)
+    assert not bound("y1 ~ rv(a)*1 + gp(exp)", stuck).warnings
+
+
+def test_columns_that_look_person_level_and_are_not(data):
+    with pytest.raises(DataError, match=r"z1 is the same on all of each person's rows.*id="):
+        bound("y1 ~ rv(a)*1; z1 ~ a", data, cluster="id")
+    once = data.assign(z1=data["z1"].where(~data["id"].duplicated()))
+    assert "z1 has one value for each person, on a single row" in bound("y1 ~ rv(a)*1; z1 ~ a", once).warnings[0]
+    assert "Subtract" in bound("y1 ~~ rv(n)*y1; n ~ age", data.assign(age=data["age"] + 2000)).warnings[0]
+
+
+@pytest.mark.parametrize("terms", ["rv(a)*1 + rv(b)*x", "random(1) + rv(b)*x + rv(c)*time + rv(d)*y2"])
+def test_several_linear_effects_are_identified(terms, data):
+    model = bound(f"y1 ~ {terms}", data).model
+    assert check_structure(model.table, model.layout) is None
 
 
 @pytest.mark.parametrize(
@@ -107,7 +125,7 @@ def test_a_person_who_never_varies(data):
     [
         ("y1 ~ gp(exp) + random(1); z1 ~ y1", r"y1 ~ rv\(y1_level\)\*1; z1 ~ y1_level"),
         ("y1 ~ rv(a)*1; a ~ x", r"x changes within persons.*rv\(x_level\)\*1"),
-        ("f =~ y1 + y2 + z1", r"f_level =~ z1"),
+        ("f =~ y1 + y2 + z1", r"z1 ~ f_level. Then take z1 out"),
         ("y1 ~ rv(a)*1; a ~ time", "cannot depend on time"),
         ("y1 ~ rv(a)*1; a ~ gp(exp)", "no series for gp"),
         ("y1 ~ gp(exp); y1 ~~ z1", r"rv\(level\)\*1; level ~~ z1"),

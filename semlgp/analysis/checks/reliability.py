@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ...engine.maximum.degeneracies import AT_ZERO
 from ...errors import ModelError
+from ...model.graph import Parameter
 from ...results.fitted import Fitted
 from ...results.moments import averaged_over_rvs, occasion_covariance
 from ..curves.person_effects import posterior_effects
@@ -32,8 +34,16 @@ def _of_effects(fitted: Fitted) -> list[tuple[str, str, float, float]]:
             effects.variance[panel.group == group].mean(axis=0),
         )
         shares = kept / np.where(kept + lost > 0, kept + lost, np.nan)
+        shares[[bool(rv and rv.white and _is_at_zero(fitted, rv.white, group)) for rv in effects.rvs]] = np.nan
         rows += [(label, name, np.nan, share) for name, share in zip(effects.names, shares)]
     return rows
+
+
+def _is_at_zero(fitted: Fitted, variance: Parameter, group: int) -> bool:
+    """Then persons do not differ, and there is nothing to be reliable about."""
+    entry = fitted.model.table.entries[fitted.model.table.entry_of[group, fitted.model.layout.place[variance]]]
+    is_reported = any(message.startswith(f"{entry.name} {AT_ZERO}") for message in fitted.results.warnings)
+    return not (variance.variable.parents or variance.variable.coefficients) and (is_reported or entry.value == 0)
 
 
 def _of_curves(fitted: Fitted) -> list[tuple[str, str, float, float]]:

@@ -38,6 +38,9 @@ def invariance_steps(text: Any, data: Any, options: Options) -> tuple[dict[str, 
         raise ModelError(
             f"group_partial names {listing(idle)}, which no step of invariance() holds equal. Leave it out."
         )
+    # A person-level outcome or predictor is no part of the measurement.
+    outcomes = [column for column in graph.observed if column.per_person and not column.is_indicator]
+    partial |= {p.name: kinds_of(p) for own in outcomes for p in (*own.locations, own.white) if p}
     fits, against, equal = {"configural": estimate(configural, options)}, {}, []
     previous = configural.model.table
     for step, kinds in steps.items():

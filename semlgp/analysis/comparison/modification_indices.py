@@ -15,6 +15,7 @@ from ...engine.starts.sample_moments import Schedule
 from ...engine.starts.start import Start
 from ...errors import ModelError, warn
 from ...model.entries import Entry
+from ...model.graph import Role
 from ...results.fitted import Fitted, Model
 from ...results.options import SE_BY_PERSONS
 from ...results.reference_distributions import FTest, hotelling
@@ -104,7 +105,8 @@ def _candidates(fitted: Fitted, sizes: np.ndarray) -> Iterator[tuple[Entry, str,
     unit, unfit = np.eye(theta.size), {*fitted.results.without_se, *fitted.model.unreported}
     novel = outside_span(unit, span)
     for index, entry in enumerate(table.entries):
-        if entry.name in unfit:
+        # A column that both levels name has its mean at level 2.
+        if entry.name in unfit or (entry.parameter.role is Role.INTERCEPT and entry.parameter.variable.part):
             continue
         own = np.flatnonzero(table.entry_of.ravel() == index)
         whole, split = unit[own].sum(axis=0, keepdims=True), unit[own[1:]]

@@ -7,8 +7,13 @@ import numpy as np
 from ...engine.likelihood.linear_algebra import outside_span
 from ...engine.likelihood.symmetries import all_symmetries
 from ...model.entries import Entry
-from ...model.graph import Parameter, Role
+from ...model.graph import Parameter, Role, Variable
 from ...results.fitted import Fitted
+
+
+def _key(variable: Variable) -> Hashable:
+    """An rv() variable is what it makes differ, whatever its name."""
+    return frozenset(map(_identity, variable.targets)) if variable.is_rv else variable.name
 
 
 def _identity(parameter: Parameter) -> Hashable:
@@ -16,7 +21,12 @@ def _identity(parameter: Parameter) -> Hashable:
     if parameter.between:
         return frozenset(map(_identity, parameter.between))
     if parameter.source:
-        return parameter.variable.name, parameter.source.name
+        return _key(parameter.variable), _key(parameter.source)
+    if parameter.variable.is_rv:
+        (first, *others), is_variance = parameter.variable.targets, parameter.role is Role.WHITE
+        if is_variance and first.is_of_mean and not others:
+            return first.variable.name, Role.RANDOM, first.column, ""
+        return _key(parameter.variable), parameter.role, parameter.column
     name = parameter.rhs.partition(":")[0] if parameter.op == "~~" and parameter.rhs != parameter.lhs else ""
     # name= can give two different kernels one name.
     kernels = [

@@ -13,7 +13,7 @@ from ...engine.persons.likelihood import PersonLikelihood
 from ...engine.persons.quadrature import Weighed, first_count
 from ...errors import ModelError, check_level
 from ...model.conditional_graph import Slot
-from ...model.graph import Parameter
+from ...model.graph import Parameter, Variable
 from ...results.fitted import Fitted, Model
 from .mixtures import mixture_quantile
 from .prediction import shown_order
@@ -27,6 +27,7 @@ class Effects:
     """Persons x effects. `centre` and `variance` are of the log, for an effect that rv() multiplies."""
 
     names: list[str]
+    rvs: list[Variable | None]
     is_log: np.ndarray
     centre: np.ndarray
     variance: np.ndarray
@@ -60,10 +61,10 @@ def posterior_effects(fitted: Fitted, panel: Panel, level: float | None) -> Effe
             centre[persons] = middle = (shares * means).sum(axis=1)
             variance[persons] = (shares * (variances + (means - middle[:, None]) ** 2)).sum(axis=1)
             if level is not None:
-                summaries[:, persons] = _summaries(
-                    means, variances + added[persons, None], shares, reader.is_log, level
-                )
-    return Effects(reader.names, reader.is_log, centre, variance, summaries)
+                summaries[:, persons] = _summaries(means, variances, shares, reader.is_log, level)
+        if level is not None:
+            _widen(summaries, centre, variance, added, reader.is_log)
+    return Effects(reader.names, reader.rvs, reader.is_log, centre, variance, summaries)
 
 
 class _Reader:
@@ -74,6 +75,8 @@ class _Reader:
         self._slots = [index for index, slot in enumerate(model.own.slots) if slot.name]
         self._sampled = [target for rv in graph.rvs for target in rv.targets if not target.is_of_mean]
         self.names = [model.own.slots[index].name for index in self._slots] + [own.name for own in self._sampled]
+        origins = [model.own.slots[index].origin for index in self._slots] + [own.rv for own in self._sampled]
+        self.rvs = [origin if isinstance(origin, Variable) else None for origin in origins]
         self.is_log = np.array([False] * len(self._slots) + [own.is_positive for own in self._sampled])
         if not self.names:
             raise ModelError(
@@ -112,7 +115,7 @@ def _from_estimates(fitted: Fitted, likelihood: PersonLikelihood, reader: _Reade
     table, results = fitted.model.table, fitted.results
     likelihood.site_tolerance = 1e-6
     if likelihood.sampled:
-        likelihood.place(fitted.theta, first_count(likelihood.sampled) * (2 if likelihood.is_exact else 1))
+        likelihood.place(fitted.theta, first_count(likelihood.sampled) * (4 if likelihood.is_exact else 1))
 
     def centres(free: np.ndarray) -> np.ndarray:
         found = np.full((likelihood.sample.persons, len(reader.names)), np.nan)
@@ -132,15 +135,26 @@ def _from_estimates(fitted: Fitted, likelihood: PersonLikelihood, reader: _Reade
     return np.einsum("ane,ane->ne", slopes, np.tensordot(results.covariance[np.ix_(known, known)], slopes, 1))
 
 
+def _widen(
+    summaries: np.ndarray, centre: np.ndarray, variance: np.ndarray, added: np.ndarray, is_log: np.ndarray
+) -> None:
+    """Stretch each sd and interval for the errors of the estimates.
+
+    Where those are large the delta method fails, so it may add no more than the variance between the persons.
+    """
+    added = np.minimum(added, centre.var(axis=0) + variance.mean(axis=0))
+    stretch = np.sqrt(1 + added / np.where(variance > 0, variance, np.inf))
+    bounds = centre + stretch * (np.where(is_log, np.log(summaries[2:]), summaries[2:]) - centre)
+    summaries[1], summaries[2:] = summaries[1] * stretch, np.where(is_log, np.exp(bounds), bounds)
+
+
 def _summaries(
     means: np.ndarray, variances: np.ndarray, shares: np.ndarray, is_log: np.ndarray, level: float
 ) -> np.ndarray:
-    """Of each mixture of normals, or of its exp()."""
-    sd = np.sqrt(variances) + 1e-100
-    first = np.where(is_log, np.exp(means + variances / 2), means)
-    second = np.where(is_log, first**2 * np.expm1(variances), variances)
-    estimate = (shares * first).sum(axis=1)
-    spread = np.sqrt((shares * (second + (first - estimate[:, None]) ** 2)).sum(axis=1))
+    """Of each mixture of normals. An effect on logs has no variance at a node."""
+    values, sd = np.where(is_log, np.exp(means), means), np.sqrt(variances)
+    estimate = (shares * values).sum(axis=1)
+    spread = np.sqrt((shares * (variances + (values - estimate[:, None]) ** 2)).sum(axis=1))
     mixture = means.swapaxes(0, 1), sd.swapaxes(0, 1), shares.swapaxes(0, 1)
     bounds = [mixture_quantile(*mixture, (1 + sign * level) / 2) for sign in (-1, 1)]
     return np.array([estimate, spread, *np.where(is_log, np.exp(bounds), bounds)])

@@ -9,6 +9,7 @@ import pandas as pd
 from ...data.assemble import assemble, read_ids
 from ...data.frames import Frame
 from ...data.panel import Coding, Panel
+from ...data.person_data import join_person_data
 from ...data.values import label_of
 from ...engine.likelihood.exact import Likelihood
 from ...engine.likelihood.expectation_propagation import EPLikelihood
@@ -29,10 +30,21 @@ _CHAINS = 100
 _PREDICTIONS_AT_ONCE = 20_000
 
 
-def panel_for(fitted: Fitted, data: Any, times: Any) -> Panel:
+def panel_for(fitted: Fitted, data: Any, times: Any, person_data: Any) -> Panel:
     """The fitted persons or those of `data`, and any others that a frame of times names."""
     coding = fitted.model.coding
-    panel = fitted.data("predict()") if data is None else _read_persons(Frame(data, coding.id or "id"), coding)
+    if data is None and person_data is not None:
+        raise DataError("person_data describes the persons in data, and there is none. Pass both, or neither.")
+    new = None if data is None else Frame(data, coding.id or "id")
+    if new and person_data is not None:
+        new = join_person_data(
+            new, person_data, coding.id, [*coding.items, *coding.covariates, *filter(None, [coding.group])]
+        )
+    for name in (name for name in coding.person_level if new and name in coding.covariates and not new.match(name)):
+        raise DataError(
+            f"The data has no column {name}. Add it, or pass a table with a row for each person as person_data."
+        )
+    panel = _read_persons(new, coding) if new else fitted.data("predict()")
     frame = Frame(times) if is_frame(times) else None
     column = id_column(frame, coding) if frame else None
     if frame is None or column is None or coding.id is None:

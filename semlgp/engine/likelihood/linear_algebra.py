@@ -51,7 +51,15 @@ def log_diagonal(roots: np.ndarray) -> np.ndarray:
 
 def firm_cholesky(matrices: np.ndarray) -> np.ndarray:
     """Of semidefinite matrices, with the diagonal raised by too little to show in any estimate."""
-    return np.linalg.cholesky(matrices + (1e-8 * np.abs(matrices) + 1e-40) * np.eye(matrices.shape[-1]))
+    eye = np.eye(matrices.shape[-1])
+    try:
+        return np.linalg.cholesky(matrices + (1e-8 * np.abs(matrices) + 1e-40) * eye)
+    except np.linalg.LinAlgError:
+        # Rounding has left one of them indefinite.
+        finite = np.nan_to_num(matrices, posinf=0.0, neginf=0.0)
+        values = np.linalg.eigvalsh(finite)
+        lift = 2 * np.maximum(-values[..., :1], 0.0) + 1e-12 * np.abs(values[..., -1:]) * (values[..., :1] <= 0)
+        return np.linalg.cholesky(finite + (1e-8 * np.abs(finite) + 1e-40 + lift[..., None]) * eye)
 
 
 def pull_cholesky(roots: np.ndarray, slopes: np.ndarray) -> np.ndarray:

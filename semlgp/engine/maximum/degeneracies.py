@@ -14,6 +14,7 @@ from ..optimiser.information import Information
 _INVOLVED = 0.03
 # A standard error of this many natural steps means no information, as when a covariate separates two categories.
 _WIDEST = 5.0
+AT_ZERO = "is estimated at zero"
 
 
 class Degeneracies:
@@ -63,11 +64,13 @@ class Degeneracies:
         cure = "Try the model without it."
         if variable.is_rv and not variable.parents:
             cure = f"The data shows no difference between persons in it: remove rv({variable.text})."
+        elif variable.part_of and variable.is_covariate:
+            cure = f"Persons hardly differ in their mean of {variable.text}: name it at level 1 only."
         elif variable.per_person and variance.parameter.role is Role.WHITE:
             cure = "Fix it to 0."
         elif variance.parameter.role is Role.WHITE and not variable.latent:
             cure = "Fix it to 0, or check for too few or nearly identical items."
-        self.warnings.append(f"{variance.name} is estimated at zero, the boundary, so it has no standard error. {cure}")
+        self.warnings.append(f"{variance.name} {AT_ZERO}, the boundary, so it has no standard error. {cure}")
         own = [
             p for process in variable.processes if process.variance is variance.parameter for p in process.parameters
         ]
@@ -104,13 +107,16 @@ class Degeneracies:
     def _find_ridges(self) -> None:
         space, ridges = self.space, self.information.uninformed
         errors = np.sqrt(np.abs(self.information.inverse.diagonal()))
-        is_lost = (np.linalg.norm(ridges, axis=0) > _INVOLVED) | (errors > np.maximum(_WIDEST, np.abs(self.x) / 2))
-        lost = set(np.flatnonzero(is_lost).tolist())
+        is_vague = errors > np.maximum(_WIDEST, np.abs(self.x) / 2)
+        lost = set(np.flatnonzero((np.linalg.norm(ridges, axis=0) > _INVOLVED) | is_vague).tolist())
         if lost - self.held:
             # One coordinate can move several parameters.
             moved = np.abs(ridges * self.information.scales @ space.linearise(self.x)[1])
             moved /= np.abs(space.start.steps).max(axis=0)
-            lost |= set(np.flatnonzero((moved > _INVOLVED * moved.max(axis=1, keepdims=True)).any(axis=0)).tolist())
+            is_moved = (moved > _INVOLVED * moved.max(axis=1, keepdims=True)).any(axis=0)
+            # And the coordinates of a mean can move together so that one of its coefficients stays.
+            stays = [k for k in lost if space.table.free[k].parameter.is_of_mean and not (is_moved[k] or is_vague[k])]
+            lost = lost - set(stays) | set(np.flatnonzero(is_moved).tolist())
             names = listing(space.table.free[k].name for k in sorted(lost - self.held))
             self.warnings.append(
                 f"The model is not identified on this data: the information matrix is singular, or nearly, in {names}. "

@@ -55,7 +55,7 @@ def _person_effects(layout: Layout, theta: np.ndarray, moves: np.ndarray, random
     parameters = OwnParameters(layout)
     persons, series = parameters.persons, parameters.series
     count, slots, rvs = (
-        len(layout.basis.columns) + len(layout.kernels.links) + 2,
+        len(layout.basis.columns) + len(layout.kernels.links) + len(parameters.slots) * (len(parameters.slots) + 1) + 2,
         parameters.slot_rows,
         len(persons.rvs),
     )

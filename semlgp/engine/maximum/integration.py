@@ -10,14 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from ..likelihood.linear_algebra import symmetric
 from ..optimiser.bfgs import Ascent, bfgs
 from ..optimiser.information import Information
-from ..optimiser.objective import Objective, Point
+from ..optimiser.objective import Objective, PersonInformation, Point
 from ..persons.likelihood import PersonLikelihood
 from ..persons.quadrature import first_count
 
 # Monte Carlo errors of the estimates, in standard errors: with the nodes that give the information, and in the end.
 _WORKING_ERROR, _FINAL_ERROR = 0.2, 0.05
+# That of a standard error, as a share of it.
+_SE_ERROR = 0.04
 # That of the log-likelihood, for up to this many persons. Beyond, it may grow, so that the cost stays linear.
 _LOGLIK_ERROR, _USUAL_PERSONS = 0.15, 125
 # The posteriors are explored again if the log-likelihood has risen by more than this for each person.
@@ -66,6 +69,37 @@ def integrate(objective: Objective, likelihood: PersonLikelihood, x: np.ndarray)
             break
         count = min(count * (2 if error < 1.5 * _WORKING_ERROR else 4), most)
     return bfgs(objective, x, _ROUGH_GAIN, curvature)
+
+
+def pool_information(
+    objective: Objective, likelihood: PersonLikelihood, x: np.ndarray, first: Information
+) -> tuple[Information, np.ndarray]:
+    """The mean of the information from fresh sets of nodes, and the relative Monte Carlo error of each standard error.
+
+    Second derivatives are far noisier than first ones. `objective.by_person` is left as the same mean.
+    """
+    assert likelihood.placement is not None
+    if objective.by_person is None:
+        return first, np.zeros(len(x))
+    kept, sets, counts = likelihood.sites(), [objective.by_person], [likelihood.placement.count]
+    jacobian, pooled, errors = objective.space.linearise(x)[1], first, np.full(len(x), np.inf)
+    count = max(counts[0] // 2, first_count(likelihood.sampled))
+    while errors.max(initial=0.0) > _SE_ERROR and sum(counts) < likelihood.most_nodes // 2:
+        likelihood.redraw(_theta(objective, x), count)
+        objective.information(objective(x))
+        sets, counts = [*sets, objective.by_person], [*counts, count]
+        shares = np.array(counts) / sum(counts)
+        mean = PersonInformation(
+            *(np.tensordot(shares, parts, 1) for parts in zip(*((s.scores, s.matrices) for s in sets)))
+        )
+        pooled = Information(symmetric(mean.matrices.sum(axis=0)))
+        directions = pooled.inverse @ jacobian
+        changes = [((own.matrices - mean.matrices) @ directions * directions).sum(axis=1) for own in sets]
+        noise = np.sqrt(np.tensordot(shares, np.square(changes), 1).sum(axis=0) / (len(sets) - 1))
+        errors = noise / 2 / np.maximum((directions * jacobian).sum(axis=0), 1e-300)
+        objective.by_person, count = mean, 1 << (sum(counts) - 1).bit_length() - 1
+    likelihood.restore(kept)
+    return pooled, np.nan_to_num(errors, posinf=0.0)
 
 
 def settle(objective: Objective, likelihood: PersonLikelihood, x: np.ndarray, information: Information) -> Integral:

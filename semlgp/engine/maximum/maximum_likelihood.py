@@ -24,9 +24,10 @@ from ..starts.sample_moments import Schedule
 from ..starts.start import Start
 from .degeneracies import Degeneracies
 from .identification import check_structure
-from .integration import integrate, without_sampled
+from .integration import integrate, pool_information, without_sampled
 from .term_order import Ordering
 
+_NOISY_SE = 0.15
 _RATES_PER_SPAN = (-1.5, -6.0, 1.5, 5.0)
 
 
@@ -156,7 +157,19 @@ def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     x, loglik, step = point.x, point.value, information.inverse @ point.gradient
     if converged and np.abs(step).max(initial=0.0) < 1e-2 and objective.space.theta(x + step) is not None:
         x, loglik = x + step, loglik + float(point.gradient @ step) / 2
+    noise = np.zeros(len(x))
+    if isinstance(objective.likelihood, PersonLikelihood) and objective.likelihood.sampled:
+        information, noise = pool_information(objective, objective.likelihood, point.x, information)
     degeneracies = Degeneracies(objective.space, x, information, objective.likelihood.gain_tolerance)
+    if noisy := [
+        objective.space.table.free[k].name
+        for k in np.argsort(-noise)
+        if noise[k] > _NOISY_SE and k not in degeneracies.held
+    ]:
+        degeneracies.warnings.append(
+            f"The standard errors of {listing(noisy)} have a Monte Carlo error of over {_NOISY_SE:.0%}, because the "
+            "data says little about them. Read them as rough, or use fewer rv() variables."
+        )
     # Along a ridge or towards a boundary the matrix is slightly indefinite; that is reported for what it is.
     converged |= (
         gain < 100 * objective.likelihood.gain_tolerance and bool(degeneracies.held) and information.least > -0.05

@@ -55,7 +55,10 @@ def bfgs(
     curvature = objective.rough_curvature(point) if curvature is None else curvature
     radius, step, part = _FIRST_RADIUS, np.zeros(size), np.ix_(active, active)
     for count in range(most_steps + 1):
-        step[active] = np.linalg.solve(curvature[part], point.gradient[active])
+        try:
+            step[active] = np.linalg.solve(curvature[part], point.gradient[active])
+        except np.linalg.LinAlgError:  # where the likelihood has no maximum, the curvature can lose its rank
+            step[active] = np.inf
         if not np.abs(step).max() <= radius:
             step[active] = _step_within(curvature[part], point.gradient[active], radius)
         gain = float(point.gradient @ step - step @ curvature @ step / 2)

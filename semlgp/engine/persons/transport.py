@@ -33,7 +33,7 @@ class Transport:
         seen = design @ self.loading
         self._weights, self._gain = apply(inverse, reading.value - apply(design, typical + self.mean)), inverse @ seen
         self.centre = apply(seen.mT, self._weights)
-        self.root = firm_cholesky(symmetric(np.eye(sampled) - seen.mT @ self._gain))
+        self.root = firm_cholesky(symmetric(np.eye(sampled) * (1 + 1e-12) - seen.mT @ self._gain))
 
     def carry(self, persons: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Persons x nodes x dimensions: e, and the deviations."""
