@@ -33,7 +33,10 @@ def exponential(matrix, times):
 @lru_cache(64)
 def _exponential(matrix, size, times):
     """By SciPy, on the real form of a complex step."""
-    matrix, (times, places) = np.frombuffer(matrix, complex).reshape(size, size), np.unique(np.frombuffer(times), return_inverse=True)
+    matrix, (times, places) = (
+        np.frombuffer(matrix, complex).reshape(size, size),
+        np.unique(np.frombuffer(times), return_inverse=True),
+    )
     both = expm(np.block([[matrix.real, matrix.imag * 1e30], [0 * matrix.real, matrix.real]]) * times[:, None, None])
     return (both[:, :size, :size] + 1e-30j * both[:, :size, size:])[places]
 
