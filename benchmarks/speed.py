@@ -46,6 +46,7 @@ def simulated_rows(quick: bool) -> Iterator[list[str]]:
 
 def real_rows() -> Iterator[list[str]]:
     peers = {"three_indicators_exp": "OpenMx", "lavaan_growth": "lavaan", "three_factor_sem": "lavaan"}
+    peers["cross_lagged_latents"] = "OpenMx"
     for name in (*peers, "two_groups", "two_indicators_two_groups"):
         case = reference_case(name)
         if case is None:
@@ -55,7 +56,9 @@ def real_rows() -> Iterator[list[str]]:
         ours = timed(partial(semlgp.fit, model, pd.read_csv(path), **options))
         theirs = r_fit(name, path, model) if name in peers else None
         absent = f"{peers[name]} did not run" if name in peers else "none"
-        yield row(name, peers[name], ours, theirs) if theirs else [name, absent, f"{ours[0]:.3g}", "", "", ""]
+        # OpenMx transposes the drift in each step's noise, so with cross-lagged effects its likelihood is another.
+        is_same = name != "cross_lagged_latents"
+        yield row(name, peers[name], ours, theirs, is_same) if theirs else [name, absent, f"{ours[0]:.3g}", "", "", ""]
 
 
 def main() -> int:

@@ -4,6 +4,8 @@ The model's variances and covariances C are those without the drifts, so Q_fg = 
 on stacks of the kernels' inputs, and takes complex values.
 """
 
+from functools import cache
+
 import numpy as np
 
 from .linear_algebra import symmetric
@@ -76,19 +78,29 @@ class DriftSystem:
             inputs[~(self.growth(inputs[:, self.drifts]) < 0), self.amplitudes[0, 0]] = np.nan
 
 
-def _lyapunov(matrix: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """X with A X + X A' + noise = 0, for a symmetric noise."""
-    size, eye = matrix.shape[-1], np.eye(matrix.shape[-1])
+@cache
+def _triangle(size: int) -> tuple[np.ndarray, ...]:
+    """The lower triangle's rows and columns, and each cell's place in it; then the two cells of A, or a zero after
+    them, whose sum is each entry of the map from X to A X + X A'."""
     rows, columns = np.tril_indices(size)
-    operator = matrix[..., rows, :, None] * eye[columns, None] + eye[rows, :, None] * matrix[..., columns, None, :]
-    operator = operator[..., rows, columns] + operator[..., columns, rows] * (rows != columns)
-    try:
-        lower = np.linalg.solve(operator, -noise[..., rows, columns, None])[..., 0]
-    except np.linalg.LinAlgError:
-        return (matrix + noise) * np.nan
     places = np.zeros((size, size), dtype=np.intp)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
-    return lower[..., places]
+    cells, equation, other = np.full((2, len(rows), len(rows)), size**2), np.arange(len(rows))[:, None], np.arange(size)
+    cells[0, equation, places[columns]] = rows[:, None] * size + other
+    cells[1, equation, places[rows]] = columns[:, None] * size + other
+    return rows, columns, places, *cells
+
+
+def _lyapunov(matrix: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """X with A X + X A' + noise = 0, for a symmetric noise."""
+    rows, columns, places, first, second = _triangle(matrix.shape[-1])
+    stack = matrix.shape[:-2]
+    cells = np.concatenate([matrix.reshape(*stack, places.size), np.zeros((*stack, 1))], axis=-1)
+    try:
+        lower = np.linalg.solve(cells[..., first] + cells[..., second], -noise[..., rows, columns, None])
+    except np.linalg.LinAlgError:
+        return (matrix + noise) * np.nan
+    return lower[..., places, 0]
 
 
 def matrix_exponential(matrices: np.ndarray) -> np.ndarray:

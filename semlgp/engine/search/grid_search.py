@@ -57,8 +57,11 @@ def _search_drifts(objective: Objective, drifts: np.ndarray, axes: list[Axis]) -
     A drift ties the lengthscales together, so a profile of one alone says little.
     """
     space, whole = objective.space, _Search(objective, axes)
-    whole.release(search(_pinned(objective, dict(zip(drifts.tolist(), space.origin[drifts])))))
     members = [axis for axis in axes if axis.process in space.table.graph.drift_system]
+    without = _pinned(objective, dict(zip(drifts.tolist(), space.origin[drifts])))
+    # One exp for each variable has a single optimum on real data, which needs no profile.
+    is_single = len(members) == len(axes) and not len(space.free_links)
+    whole.release(bfgs(without, space.origin, 0.3) if is_single else search(without))
     whole.try_starts(common_time_scales(space, whole.best.point.x, members))
     return whole.best
 
