@@ -8,6 +8,7 @@ import argparse
 import time
 import warnings
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import optima
@@ -79,7 +80,7 @@ def persons(jobs: int) -> None:
 def search(jobs: int, starts: int = 5) -> None:
     """Pairs of items of the covid data, against the model without drifts and against scattered lengthscales."""
     data, items, rows = pd.read_csv(SHARED / "data" / "covid_ema.csv"), optima.ITEMS["covid"].split(), []
-    for pair in map(" + ".join, zip(items[:9], items[1:10])):
+    for pair in map(" + ".join, pairwise(items[:10])):
         fitted = partial(semlgp.fit, data=data, time="day", se="none", n_jobs=jobs)
         fit = fitted(f"{pair} ~ gp(exp) + random(1) + drift({pair})")
         others = fitted(f"{pair} ~ gp(exp) + random(1)").loglik, max(optima.brute_force(fit, starts, max(jobs, 1)))
