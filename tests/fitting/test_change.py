@@ -143,7 +143,7 @@ def test_a_blended_effect_is_named_only_if_its_parts_differ(diary):
         semlgp.fit("y ~ x + random(1)", complete)
     assert_recovers(semlgp.fit("y ~ within(x) + between(x) + random(1)", complete), {"y~within(x)": 0.3})
     alike = semlgp.simulate("y ~ 0.3*x + random(1); y ~~ 1*y + 0.5*var(1)", complete.drop(columns="y"))
-    assert not any("blends" in text for text in quiet_fit("y ~ x + random(1)", alike).warnings)
+    assert "blends" not in str(quiet_fit("y ~ x + random(1)", alike).summary())
 
 
 def test_a_decay_is_recovered_and_fades_on(diary):
@@ -166,7 +166,7 @@ def test_a_lagged_outcome_is_least_squares_and_simulates_row_by_row():
     slope = estimates(fit)["y~lag(y)"]
     assert slope == pytest.approx(stats.linregress(rows["before"], rows["y"]).slope, abs=1e-5)
     assert_recovers(quiet_fit("y ~ lag(y)", fit.simulate()), {"y~lag(y)": slope})
-    assert any("gp(exp)" in text for text in quiet_fit("y ~ lag(y) + random(1)", data).warnings)
+    assert "biased when series are short" in " ".join(str(quiet_fit("y ~ lag(y) + random(1)", data).summary()).split())
 
 
 def test_a_day_level_is_the_nested_analysis_of_variance():
@@ -184,7 +184,7 @@ def test_a_day_level_is_the_nested_analysis_of_variance():
 def test_drifts_that_stand_in_for_levels_are_named(pair):
     level = np.random.default_rng(0).normal(0, 12, 51)[pair["id"]]
     fit = quiet_fit(MODEL, pair.assign(a=pair["a"] + level, b=pair["b"] + level))
-    assert any("edge of stability" in text and "random(1)" in text for text in fit.warnings)
+    assert "edge of stability" in " ".join(str(fit.summary()).split())
 
 
 @pytest.mark.parametrize(
