@@ -6,7 +6,7 @@
 #ifndef SEMLGP_LANE_FILTER_H
 #define SEMLGP_LANE_FILTER_H
 
-#include "lanes.h"
+#include "lane_drift.h"
 
 #define MOST_STATES 24
 
@@ -19,18 +19,14 @@ typedef struct {
     double *rate, *prior, *design, *noise, *coefficients;
     /* The gradients by those, which start at zero. */
     double *by_rate, *by_prior, *by_design, *by_noise, *by_coefficients;
+    double *drift, *by_drift; /* 2 x 2, or null. Those two processes have the rate 0, and a step of their own */
     double *loglik;
     double *tape; /* lane_tape_size() */
 } LaneSystem;
 
 static inline ptrdiff_t lane_tape_size(ptrdiff_t rows, int items, int size) {
-    return rows * LANES * (size * (size + 2) + items * (size + 2));
+    return rows * LANES * (3 + size * (size + 2) + items * (size + 2));
 }
-
-#define EACH(s) for (int s = 0; s < n; s++)
-#define UP_TO(t, s) for (int t = 0; t <= s; t++)
-/* Symmetric matrices keep only their lower triangle. */
-#define LOWER(matrix, s, t) (matrix)[(s) > (t) ? (s) * n + (t) : (t) * n + (s)]
 
 INLINED void lane_design(const LaneSystem *system, int n, ptrdiff_t row, int item, lanes *z) {
     EACH(s) {
@@ -39,12 +35,14 @@ INLINED void lane_design(const LaneSystem *system, int n, ptrdiff_t row, int ite
     }
 }
 
-/* The tape holds every row's decays; then for each row its answers' gains and innovations, and the state after it. */
-INLINED lanes *lane_forward(const LaneSystem *system, int n) {
+/* The tape holds every row's decays and steps; then for each row its answers' gains and innovations, and the state after it. */
+INLINED lanes *lane_forward(const LaneSystem *system, int n, int drifts) {
     const lanes zero = {0}, *prior = (const lanes *)system->prior;
     const int items = system->items, columns = system->columns;
     lanes a[MOST_STATES], z[MOST_STATES], cross[MOST_STATES], P[MOST_STATES * MOST_STATES];
-    lanes *decays = (lanes *)system->tape, *tape = decays + system->rows * n, squares = zero;
+    lanes *decays = (lanes *)system->tape, *tape = decays + system->rows * (n + 3), squares = zero;
+    LaneStep *steps = (LaneStep *)(decays + system->rows * n);
+    const LaneDrift drift = drifts ? lane_drift((const lanes *)system->drift) : (LaneDrift){zero};
     LaneProduct determinant = {zero + 1.0};
     ptrdiff_t answers = 0;
     EACH(s) {
@@ -55,7 +53,10 @@ INLINED lanes *lane_forward(const LaneSystem *system, int n) {
             else decays[i * n + s] = lane_exp(((const lanes *)system->rate)[s] * (system->time[i - 1] - system->time[i]));
         }
     }
+    for (ptrdiff_t i = 1; drifts && i < system->rows; i++)
+        lane_step(&drift, system->time[i] - system->time[i - 1], steps + i);
     for (ptrdiff_t i = 0; i < system->rows; i++, decays += n) {
+        if (drifts && i) lane_drift_forward(&drift, steps + i, prior, n, a, P);
         EACH(s) {
             a[s] *= decays[s];
             UP_TO(t, s) {
@@ -97,11 +98,14 @@ INLINED lanes *lane_forward(const LaneSystem *system, int n) {
     return tape;
 }
 
-INLINED void lane_backward(const LaneSystem *system, int n, const lanes *tape) {
+INLINED void lane_backward(const LaneSystem *system, int n, int drifts, const lanes *tape) {
     const lanes zero = {0}, *prior = (const lanes *)system->prior;
     const int items = system->items, columns = system->columns;
     lanes a[MOST_STATES], z[MOST_STATES], r[MOST_STATES], pulled[MOST_STATES], row[MOST_STATES], by_decay[MOST_STATES];
     lanes P[MOST_STATES * MOST_STATES], N[MOST_STATES * MOST_STATES];
+    const LaneStep *steps = (const LaneStep *)((const lanes *)system->tape + system->rows * n);
+    const LaneDrift drift = drifts ? lane_drift((const lanes *)system->drift) : (LaneDrift){zero};
+    LaneDrift by_drift = {zero};
     EACH(s) {
         r[s] = zero;
         UP_TO(t, s) N[s * n + t] = zero;
@@ -155,18 +159,28 @@ INLINED void lane_backward(const LaneSystem *system, int n, const lanes *tape) {
             if (i && s < system->processes)
                 ((lanes *)system->by_rate)[s] -= by_decay[s] * (system->time[i] - system->time[i - 1]);
         }
+        if (drifts && i)
+            lane_drift_backward(&drift, steps + i, system->time[i] - system->time[i - 1], prior, tape - n * (n + 3) / 2,
+                                n, r, N, (lanes *)system->by_prior, &by_drift);
     }
+    if (drifts) lane_drift_gradient(&drift, &by_drift, (lanes *)system->by_drift);
+}
+
+INLINED void lane_passes(const LaneSystem *system, int n, int drifts) {
+    lane_backward(system, n, drifts, lane_forward(system, n, drifts));
 }
 
 /* Only the lower triangle of by_prior is filled. Small states get loops of their own, which the compiler unrolls. */
 VECTOR_LOOP void lane_filter(const LaneSystem *given) {
     const LaneSystem copy = *given, *system = &copy;
-    switch (system->size) {
-    case 1: lane_backward(system, 1, lane_forward(system, 1)); break;
-    case 2: lane_backward(system, 2, lane_forward(system, 2)); break;
-    case 3: lane_backward(system, 3, lane_forward(system, 3)); break;
-    case 4: lane_backward(system, 4, lane_forward(system, 4)); break;
-    default: lane_backward(system, system->size, lane_forward(system, system->size));
+    switch (system->drift ? -system->size : system->size) {
+    case 1: lane_passes(system, 1, 0); break;
+    case 2: lane_passes(system, 2, 0); break;
+    case 3: lane_passes(system, 3, 0); break;
+    case 4: lane_passes(system, 4, 0); break;
+    case -4: lane_passes(system, 4, 1); break;
+    case -6: lane_passes(system, 6, 1); break;
+    default: lane_passes(system, system->size, system->drift != NULL);
     }
 }
 

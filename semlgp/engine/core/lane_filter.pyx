@@ -24,6 +24,8 @@ cdef extern from "lane_filter.h" nogil:
         double* by_design
         double* by_noise
         double* by_coefficients
+        double* drift
+        double* by_drift
         double* loglik
         double* tape
     Py_ssize_t lane_tape_size(Py_ssize_t rows, int items, int size)
@@ -46,8 +48,10 @@ cdef bint suits_lanes(Job job) noexcept nogil:
     for k in range(job.term_count):
         if job.terms[k].first.shape != EXP or job.terms[k].second.shape != NONE:
             return False
+    if job.members and (job.members != 2 or job.terms[0].member != 0 or job.terms[1].member != 1):
+        return False
     count_states(job, &system)
-    return job.rates == 0 and job.members == 0 and system.size <= MOST_STATES
+    return job.rates == 0 and job.initial_column.shape[0] == 0 and system.size <= MOST_STATES
 
 
 cdef inline void link(double* lane, double* slope, const double* value, double* score, bint back) noexcept nogil:
@@ -70,7 +74,10 @@ cdef void exchange(Job job, LaneSystem* system, Py_ssize_t node, int lane, bint 
         term, t = job.terms + s, s if s < m else job.terms[m + ((s - m) ^ 1)].owner
         at = (max(term.owner, t) * n + min(term.owner, t)) * LANES + lane
         link(system.prior + at, system.by_prior + at, kernels + term.amplitude, by_kernel + term.amplitude, back)
-    for s in range(m):
+    for s in range(job.members * job.members):
+        at, place = s * LANES + lane, job.drift + s
+        link(system.drift + at, system.by_drift + at, kernels + place, by_kernel + place, back)
+    for s in range(job.members, m):
         at, place = s * LANES + lane, job.terms[s].first.offset
         system.rate[at] = 1.0 / kernels[place]
         by_kernel[place] -= system.by_rate[at] * system.rate[at] * system.rate[at] if back else 0.0
@@ -121,6 +128,10 @@ cdef Py_ssize_t filter_in_lanes(Job job, Arena arena, Py_ssize_t node, Py_ssize_
     system.coefficients = system.noise + LANES * job.items
     system.by_rate, system.by_prior, system.by_design = system.rate + size, system.prior + size, system.design + size
     system.by_noise, system.by_coefficients = system.noise + size, system.coefficients + size
+    system.drift = system.by_drift = NULL
+    if job.members:
+        system.drift = arena.zeros(8 * LANES)
+        system.by_drift = system.drift + 4 * LANES
     system.tape = arena.take(lane_tape_size(system.rows, job.items, system.size))
     for lane in range(LANES):
         exchange(job, &system, node + min(lane, count - 1), lane, False)

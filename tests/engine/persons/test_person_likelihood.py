@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from person_twin import person_twins
+from scipy import stats
 from support import arbitrary_theta, assert_close, awkward_data, bound
 
 LINEAR = [
@@ -19,6 +20,10 @@ SAMPLED = [
     "f =~ y1 + y2; f ~ rv(v)*1 + gp(exp, variance=rv(v)); y3 ~ rv(s)*f; f ~~ f",
     "level: 1; y1 ~ rv(s)*y2; y1 ~~ rv(n)*y1; level: 2; y1 ~ y2; s ~ y2",
     "y1 ~ rv(a)*1 + gp(exp:periodic, variance=rv(v)); rank ~ a + v + z3; rank | t1 + t2",
+]
+DRIFTING = [
+    "y1 + y2 ~ gp(exp) + random(1); y1 ~ rv(d)*drift(y2); y2 ~ drift(y1)",
+    "f =~ y1 + y3; f ~ gp(exp, lengthscale=rv(l)) + drift(y2) + rv(a)*1; y2 ~ gp(exp, variance ~ age) + drift(f)",
 ]
 
 
@@ -64,7 +69,7 @@ def test_the_nodes_give_the_integral(text):
     assert likelihood.logliks == pytest.approx(expected, abs=0.01)
 
 
-@pytest.mark.parametrize("text", LINEAR + SAMPLED)
+@pytest.mark.parametrize("text", LINEAR + SAMPLED + DRIFTING)
 def test_the_gradient_is_that_of_the_value(text):
     model, panel, theta = case(text)
     likelihood = model.likelihood(panel, 1)
@@ -84,7 +89,7 @@ def test_the_gradient_with_ordinal_items():
     assert_close(likelihood.gradient(), differences(likelihood, theta, 1e-5), 1e-6)
 
 
-@pytest.mark.parametrize("text", [LINEAR[0], *LINEAR[3:], *SAMPLED[:2], *SAMPLED[3:5]])
+@pytest.mark.parametrize("text", [LINEAR[0], *LINEAR[3:], *SAMPLED[:2], *SAMPLED[3:5], *DRIFTING])
 def test_the_lanes_equal_the_general_solver(text):
     model, panel, theta = case(text, (1, 2, 40, 23, 3, 9))
     likelihood = model.likelihood(panel, 1)
@@ -92,6 +97,40 @@ def test_the_lanes_equal_the_general_solver(text):
     likelihood.integrand.core.job.method = 1
     assert likelihood.evaluate(theta) == pytest.approx(value, rel=1e-11)
     assert_close(likelihood.gradient(), gradient, 1e-8)
+
+
+@pytest.mark.parametrize(
+    "values", [(1.0, 1.0, 0.8, 0.0), (1.0, 2.0, 6.0, -5.0), (0.004, 0.01, 30.0, 20.0), (0.01, 50.0, 3.0, 1e-4)]
+)
+def test_the_lanes_take_hard_drift_matrices(values):
+    model, panel, theta = case("y1 + y2 ~ gp(exp, variance=rv(v)) + drift(y1 + y2)", (1, 2, 40, 23, 3, 9))
+    names = ("y1~~exp.lengthscale", "y2~~exp.lengthscale", "y1~drift(y2)", "y2~drift(y1)", "y1~~y2.exp")
+    places = {parameter.name: place for parameter, place in model.layout.place.items()}
+    theta[0, [places[name] for name in names]] = (*values, 0.001)
+    likelihood = model.likelihood(panel, 1)
+    value, gradient = likelihood.evaluate(theta), likelihood.gradient()
+    likelihood.integrand.core.job.method = 1
+    assert np.isfinite(value) and likelihood.evaluate(theta) == pytest.approx(value, rel=1e-10)
+    assert_close(likelihood.gradient(), gradient, 1e-8)
+
+
+def test_unstable_deviations_are_cut_off():
+    """With these values the system is stable if its own drift is below 1, which has the chance Phi(0.5)."""
+    text = "y1 + y2 ~ gp(exp); y2 ~ drift(y1); y1 ~ "
+    model, panel, theta = case(text + "rv(d)*drift(y2)")
+    fixed = {"y1~~exp.lengthscale": 1, "y2~~exp.lengthscale": 1, "y2~drift(y1)": 1, "y1~drift(y2)": 0.5, "d~~d": 1}
+    for parameter, place in model.layout.place.items():
+        theta[0, place] = (fixed | {"d~1": 0}).get(parameter.name, theta[0, place])
+    likelihood, plain = model.likelihood(panel, 1), case(text + "drift(y2)")[0]
+    likelihood.place(theta, 4096)
+    likelihood.evaluate(theta)
+    values = {parameter.name: theta[0, place] for parameter, place in model.layout.place.items()}
+    given, (points, weights) = plain.likelihood(panel, 1), np.polynomial.legendre.leggauss(200)
+    total = 0.0
+    for drift, weight in zip(-2 + 3 * points, 3 * weights):
+        given.evaluate(np.array([[(values | {"y1~drift(y2)": drift})[own.name] for own in plain.graph.parameters]]))
+        total += weight * stats.norm.pdf(drift, 0.5) * np.exp(given.logliks)
+    assert likelihood.logliks == pytest.approx(np.log(total / stats.norm.cdf(0.5)), abs=0.01)
 
 
 def test_a_variance_of_zero_is_the_model_without_rv():
