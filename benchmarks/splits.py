@@ -26,6 +26,7 @@ ITEMS = {
     (MINDFULNESS, (12, 12)): "happy sad",
     (MINDFULNESS, (20, 20)): "anxious",
     (MINDFULNESS, (20, 59)): "relaxed",
+    (MINDFULNESS, (62, 63)): "satisfied",
 }
 LATENTS = [
     (COVID, (39, 40), "tense + irritable + worry + nervous", False),
