@@ -22,8 +22,6 @@ TRUTH = "f =~ a + 0.8*b + 1.2*c + 1*d; f ~ gp(exp, variance=1, lengthscale=1)"
 MEASUREMENT = {False: "a ~~ 1*a; b ~~ 1*b; c ~~ 1*c; d ~~ 1*d", True: "a + b + c + d | -0.5*t1 + 0.7*t2"}
 MODEL = "f =~ a + b + c + d; f ~ 1 + gp(exp)"
 LEVELS_FREE = MODEL + "; f ~ c(m, n)*1"
-# fit() leaves this free once a loading is split by group, which identifies the levels only if it truly differs.
-ZERO = {False: "a ~ 0*1", True: "a | 0*t1"}
 # What is equal in truth: the model that says so, and the parameters that the larger model splits by group.
 HYPOTHESES = {
     "level": (MODEL, ["f~1"]),
@@ -61,8 +59,8 @@ def null_tests(ordinal: bool, seed: int) -> list[dict[str, Any]]:
     scores = {model: one.modification_indices().query("change == 'by group'") for model, one in simple.items()}
     for hypothesis, (model, names) in HYPOTHESES.items():
         split = [re.sub("~+", rf"\g<0> c(p{k}, q{k})*", name) for k, name in enumerate(names)]
-        full = fit_groups("; ".join([model, ZERO[ordinal], *split, "gap := p0 - q0"]))
-        equations = [f"p{k} == q{k}" for k in range(len(names))]
+        larger, equations = "; ".join([model, *split, "gap := p0 - q0"]), [f"p{k} == q{k}" for k in range(len(names))]
+        full = fit_groups(larger)
         ratio = semlgp.anova(simple[model], full).iloc[1]
         pvalues = {"likelihood ratio": ratio["pvalue"], "Wald": full.wald(equations)["pvalue"].iloc[0]}
         if len(names) == 1:

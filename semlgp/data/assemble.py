@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import DataError, counted, listing
 from .clock import UNITS, check_options, find_origins, read_time
 from .covariates import check_groups, is_categorical, read_covariate, read_levels, without_placeholders
-from .derived import derive, sources_of
+from .derived import derive, has_lags, sources_of, tied_rows
 from .frames import Frame
 from .panel import Coding, Panel, offsets_of
 from .steadiness import steadiness
@@ -118,9 +118,14 @@ class _Assembly:
         self._note_duplicates(rows, time, contents)
         starts = np.flatnonzero(self._begins_person(rows))
         offsets = offsets_of(np.diff(starts, append=len(rows)))
-        time, origins = time[rows], None
+        time, origins, first = time[rows], None, rows[starts]
         if isinstance(stamps, Stamps):
-            origins, coding.clock = find_origins(stamps, rows[starts], coding.clock)
+            if history:
+                # lag() drops each person's first row, which must not move their time 0.
+                own = [column for name, column in needed.items() if name not in coding.derived]
+                begun = timed[(wanted & ~np.isnan(own).any(axis=0))[timed]]
+                first = begun[np.searchsorted(self.person[begun], self.person[first])]
+            origins, coding.clock = find_origins(stamps, first, coding.clock)
             time = (time - np.repeat(origins, np.diff(offsets))) / UNITS[coding.clock.unit]
         values = values if len(rows) == len(values) and np.all(rows[1:] > rows[:-1]) else values[rows]
         covariates = {name: column[rows] for name, column in covariates.items()}
@@ -171,6 +176,15 @@ class _Assembly:
         starts = np.flatnonzero(self._begins_person(rows))
         offsets, columns = np.append(starts, len(rows)), {name: column[rows] for name, column in sources.items()}
         history = Panel(starts, offsets, 0 * starts, None, time[rows], np.zeros((len(rows), 1)), columns)
+        if has_lags(coding.derived) and (is_tied := tied_rows(history)).any():
+            problem = (
+                f"{counted(int(is_tied.sum()), 'row')} share their {coding.time} with another row of the same person "
+                f"(such as row {rows[is_tied.argmax()] + 1}), so lag() cannot tell which came first"
+            )
+            cure = "Give each row its own time, such as day + beep / 100, or remove rows that were entered twice."
+            if is_tied.mean() > 0.5:
+                raise DataError(f"{problem}. {cure}")
+            self.warnings.append(f"{problem}, and is missing there and in the next row. {cure}")
         elapsed = (time[rows] - time[rows[0]]) / UNITS[coding.clock.unit] if coding.clock.is_stamped else time[rows]
         return replace(derive(replace(history, time=elapsed), coding.derived), time=time[rows]), rows
 

@@ -23,7 +23,7 @@ def derive(history: Panel, derived: Derivations, recorded: Mapping[str, np.ndarr
     for name, (function, source, gap) in derived.items():
         values = columns[source]
         if function == "lag":
-            columns[name] = _earlier(history, values, np.arange(len(person)) - 1, person, history.time, gap)
+            columns[name] = _earlier(history, values, gap)
         elif function != "decay":
             means = _means(history, (recorded or columns)[source])[person]
             columns[name] = means if function == "between" else values - means
@@ -37,11 +37,22 @@ def _means(history: Panel, values: np.ndarray) -> np.ndarray:
     return largest + np.add.reduceat(np.nan_to_num(values - largest[history.person]), first) / np.maximum(counts, 1)
 
 
-def _earlier(
-    history: Panel, values: np.ndarray, rows: np.ndarray, person: np.ndarray, time: np.ndarray, gap: float | None
-) -> np.ndarray:
-    is_near = time - history.time[rows] <= (np.inf if gap is None else gap * (1 + 1e-9))
-    return np.where((rows >= history.offsets[person]) & is_near, values[rows], np.nan)
+def tied_rows(history: Panel) -> np.ndarray:
+    """Whether each shares its time with another row of its person."""
+    is_tied = (np.diff(history.time) == 0) & (np.diff(history.person) == 0)
+    return np.append(is_tied, False) | np.append(False, is_tied)
+
+
+def _earlier(history: Panel, values: np.ndarray, gap: float | None) -> np.ndarray:
+    """Rows at one time have no order, so neither they nor the next row have a known row before."""
+    is_near = np.diff(history.time) <= (np.inf if gap is None else gap * (1 + 1e-9))
+    is_tied = tied_rows(history)
+    is_known = is_near & (np.diff(history.person) == 0) & ~is_tied[1:] & ~is_tied[:-1]
+    return np.append(np.nan, np.where(is_known, values[:-1], np.nan))
+
+
+def has_lags(derived: Derivations) -> bool:
+    return any(function == "lag" for function, _, _ in derived.values())
 
 
 def find_rows(panel: Panel, person: np.ndarray, time: np.ndarray, side: Any = "left") -> np.ndarray:
@@ -52,9 +63,13 @@ def find_rows(panel: Panel, person: np.ndarray, time: np.ndarray, side: Any = "l
 def with_rows(
     history: Panel, derived: Derivations, person: np.ndarray, time: np.ndarray, given: Mapping[str, np.ndarray]
 ) -> Panel:
-    """The history with these values of its columns put in, at its own times or new ones. The persons' means stay."""
+    """The history with these values of its columns put in, at its own times or new ones. The persons' means stay.
+
+    For lag(), a time without values is a row too, so that no later one looks past it.
+    """
     given = {name: given[name] for name in sources_of(derived) if name in given}
     said = np.flatnonzero(~np.isnan(list(given.values())).all(axis=0)) if given else np.empty(0, dtype=np.intp)
+    said = np.arange(len(time)) if has_lags(derived) else said
     if not len(said):
         return history
     keys = np.concatenate([history.person + 1j * history.time, np.unique((person + 1j * time)[said])])
@@ -73,12 +88,9 @@ def with_rows(
 
 def values_at(history: Panel, derived: Derivations, name: str, person: np.ndarray, time: np.ndarray) -> np.ndarray:
     """Of a derived column at any times. NaN where the history does not show it."""
-    rows, (function, source, gap) = find_rows(history, person, time), derived[name]
-    if function == "between":
+    if derived[name][0] == "between":
         return history.covariates[name][history.offsets[person]]
-    own = np.minimum(rows, len(history.time) - 1)
-    is_there = (rows < history.offsets[person + 1]) & (history.time[own] == time)
-    elsewhere = (
-        _earlier(history, history.covariates[source], rows - 1, person, time, gap) if function == "lag" else np.nan
+    rows = np.minimum(find_rows(history, person, time), len(history.time) - 1)
+    return np.where(
+        (history.person[rows] == person) & (history.time[rows] == time), history.covariates[name][rows], np.nan
     )
-    return np.where(is_there, history.covariates[name][own], elsewhere)

@@ -6,22 +6,23 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..engine.maximum.maximum_likelihood import Maximum
-from ..model.graph import INTERCEPT, Covariate, Graph, Role, Variable
+from ..model.graph import INTERCEPT, Column, Covariate, Graph, Role, Variable
 from ..results.fitted import Fitted
 
 _LEVEL, _LEAST_PERSONS = 0.01, 10
 
 
 def _has_own_level(variable: Variable) -> bool:
-    return variable.intercept.rv is not None or any(INTERCEPT in term.variances for term in variable.randoms)
+    return bool(variable.intercept.rv or variable.part) or any(INTERCEPT in term.variances for term in variable.randoms)
 
 
 def lagged_outcomes(graph: Graph) -> Iterator[str]:
-    for variable in graph.observed:
+    for variable in graph.variables.values():
+        own = {variable.name, *(loading.variable.name for loading in variable.loadings)}
         columns = {getattr(factor, "column", "") for column in variable.coefficients for factor in column.factors}
         for name in sorted(columns & graph.derived.keys()):
             steps = _steps(graph, name)
-            if steps[-1] == variable.name and "lag" in steps and (_has_own_level(variable) or "within" in steps):
+            if steps[-1] in own and "lag" in steps and (_has_own_level(variable) or "within" in steps):
                 yield (
                     f"{variable.text} ~ {name} with each person's own level is biased when series are short, treats "
                     "all gaps as equal, and mistakes noise for a lack of inertia. "
@@ -35,17 +36,27 @@ def _steps(graph: Graph, name: str) -> list[str]:
     return [graph.derived[name][0], *_steps(graph, graph.derived[name][1])] if name in graph.derived else [name]
 
 
+def _split(graph: Graph, variable: Variable, column: Column | None) -> str:
+    """The terms that part a changing covariate's two effects. Empty if it is no such covariate, or they are parted."""
+    (factor, *others), known = column.factors if column and column.factors else (None,), graph.known
+    if others or not isinstance(factor, Covariate) or factor.power != 1 or not known or not _has_own_level(variable):
+        return ""
+    *functions, source = _steps(graph, factor.column)
+    if source in graph.variables or {"within", "between"} & set(functions):
+        return ""
+    text = graph.text_of(source)
+    if not (functions or source in known.changing) or any(f"between({text})" == c.text for c in variable.coefficients):
+        return ""
+    if factor.level is not None:
+        return f"make a column x that is 1 for {factor.text} and else 0, and write within(x) + between(x)"
+    centred = factor.text.replace(f"({text}", f"(within({text})") if functions else f"within({text})"
+    return f"write {centred} + between({text})"
+
+
 def blended_effects(fitted: Fitted, maximum: Maximum) -> Iterator[str]:
     """A score test, by the persons' own scores, for adding between(x) beside a covariate x that changes."""
     graph, layout, sample = fitted.model.graph, fitted.model.layout, maximum.objective.whole.sample
-    suspects = [
-        (parameter, factor.text)
-        for parameter in graph.with_role(Role.COEFFICIENT)
-        for factor in (parameter.column.factors if parameter.column and len(parameter.column.factors) == 1 else ())
-        if type(factor) is Covariate and factor.power == 1 and graph.known and factor.column in graph.known.changing
-        if factor.column not in graph.derived and _has_own_level(parameter.variable)
-        if not any(f"between({factor.text})" == column.text for column in parameter.variable.coefficients)
-    ]
+    suspects = {p: cure for p in graph.with_role(Role.COEFFICIENT) if (cure := _split(graph, p.variable, p.column))}
     if not suspects or sample.persons < _LEAST_PERSONS:
         return
     table, likelihood = fitted.model.table, maximum.objective.whole
@@ -54,16 +65,15 @@ def blended_effects(fitted: Fitted, maximum: Maximum) -> Iterator[str]:
     of_mean = likelihood.person_scores(
         table.directions[[e.parameter.is_of_mean or e.parameter.role is Role.THRESHOLD for e in table.free]]
     )
-    for parameter, name in suspects:
+    basis = layout.basis.of_sample(sample, fitted.theta)
+    for parameter, cure in suspects.items():
         level = np.zeros((1, *fitted.theta.shape))
         level[0, :, layout.place[parameter.variable.intercept]] = 1.0
-        means = np.add.reduceat(sample.basis[:, layout.basis.column_of[parameter]], sample.offsets[:-1]) / sample.counts
+        means = np.add.reduceat(basis[:, layout.basis.column_of[parameter]], sample.offsets[:-1]) / sample.counts
         scores = likelihood.person_scores(level)[:, 0] * (means - means.mean())
         rest = scores - of_mean @ np.linalg.lstsq(of_mean, scores)[0]
         if rest @ rest > 1e-9 * (scores @ scores) and chdtrc(1, rest.sum() ** 2 / (rest @ rest)) < _LEVEL:
-            cure = f"write within({name}) + between({name}) in its place"
             yield (
-                f"{parameter.name} blends two effects that differ in this data: that of a change in {name} within a "
-                f"person, and that of a person's mean of it. To get both, "
-                f"{'code it as 0 and 1, and ' * ('[' in name)}{cure}."
+                f"{parameter.name} blends two effects that differ in this data: that of a change in {parameter.rhs} "
+                f"within a person, and that of a person's mean of it. To get both, {cure} in its place."
             )

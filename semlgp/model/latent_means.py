@@ -34,6 +34,10 @@ def _move_together(graph: Graph, entries: Entries, solve: Solve, variable: Varia
     (matrix, offset), flat = solve(), [entry for own in entries.values() for entry in own]
     position = {entry: index for index, entry in enumerate(flat)}
     values = matrix @ np.random.default_rng(0).uniform(0.5, 1.5, matrix.shape[1]) + offset
+    for own in entries.values():
+        # A loading that may differ between groups identifies nothing, since it need not differ.
+        alike = next((entry for entry in own if entry.value is not None), own[0])
+        values[[position[entry] for entry in own if entry.value is None]] = values[position[alike]]
     is_location = np.array([entry.parameter.role in (Role.INTERCEPT, Role.THRESHOLD) for entry in flat])
     moves, order, seen = matrix[:, ~matrix[~is_location].any(axis=0)], list(graph.variables.values()), []
     for group in range(max(map(len, entries.values()))):

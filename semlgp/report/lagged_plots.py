@@ -57,7 +57,10 @@ def draw_networks(fitted: Fitted, lag: Any) -> Any:
             axes.set_axis_off()
             texts = [f"{name}\n{edges[k, k]:.2f}" if column == 0 else name for k, name in enumerate(names)]
             _draw_network(axes, texts, places, edges / largest, edges, clear, is_directed=column == 0)
-    for label, shade, style in (("positive", 0, "-"), ("negative", 1, "-"), ("95% interval includes 0", None, ":")):
+    keys = [("positive", 0, "-"), ("negative", 1, "-"), ("95% interval includes 0", None, ":")]
+    if any(np.isnan(clear[np.abs(edges) > _FAINTEST]).any() for edges, clear in found.values()):
+        keys.append(("no standard error", None, "--"))
+    for label, shade, style in keys:
         grid[0, 0].plot([], [], color=GREY if shade is None else colour(shade), ls=style, label=label)
     return figure
 
@@ -84,11 +87,11 @@ def _draw_network(
     for source, target in zip(*np.nonzero(np.abs(edges) > _FAINTEST)):
         if source == target or (source > target and not is_directed):
             continue
-        size, bend, is_clear = abs(sizes[source, target]), 0.15 * is_directed, clear[source, target]
+        size, bend, is_clear = abs(sizes[source, target]), 0.15 * is_directed, not clear[source, target] <= 1
         ends = {"patchA": nodes[source].get_bbox_patch(), "patchB": nodes[target].get_bbox_patch(), "shrinkB": 3}
         style = {
             "lw": 0.6 + 3.4 * size if is_clear else 0.6 + size,
-            "ls": "-" if is_clear else ":",
+            "ls": "--" if np.isnan(clear[source, target]) else "-" if is_clear else ":",
             "alpha": 0.9 if is_clear else 0.45,
         }
         axes.add_patch(

@@ -7,7 +7,7 @@ from scipy import linalg, optimize, stats
 from support import assert_close, assert_recovers, estimates, quiet_fit
 
 import semlgp
-from semlgp import ModelError, SemlgpWarning
+from semlgp import DataError, ModelError, SemlgpWarning
 
 TRUTH = """a ~ gp(exp, variance=1, lengthscale=0.5) + -0.5*drift(b); a ~~ 0.3*a + 0.2*b.exp
     b ~ gp(exp, variance=2, lengthscale=1) + 0.9*drift(a); b ~~ 0.3*b"""
@@ -68,6 +68,9 @@ def test_saving_plots_and_residuals(fit, pair, tmp_path):
     assert loaded.lagged_effects().equals(fit.lagged_effects()) and loaded.predict(pair).equals(fit.predict())
     assert [axes.get_title() for axes in fit.plot("lagged").axes] == ["a → a", "a → b", "b → a", "b → b"]
     assert "after 0.5" in fit.plot("network", lag=0.5).axes[0].get_title()
+    assert (
+        "no standard error" in semlgp.fit(MODEL, pair, se="none").plot("network").axes[0].get_legend_handles_labels()[1]
+    )
     assert stats.kstest(fit.residuals()["one_step"], "norm").pvalue > 1e-3
     with pytest.raises(semlgp.SemlgpError, match="lag"):
         fit.plot("mean", lag=1)
@@ -165,8 +168,73 @@ def test_a_lagged_outcome_is_least_squares_and_simulates_row_by_row():
     fit = quiet_fit("y ~ lag(y)", data)
     slope = estimates(fit)["y~lag(y)"]
     assert slope == pytest.approx(stats.linregress(rows["before"], rows["y"]).slope, abs=1e-5)
-    assert_recovers(quiet_fit("y ~ lag(y)", fit.simulate()), {"y~lag(y)": slope})
+    with pytest.warns(SemlgpWarning, match="keeps its real values"):
+        assert_recovers(quiet_fit("y ~ lag(y)", fit.simulate()), {"y~lag(y)": slope})
+    last = data["y"][data["id"] == 1].iloc[-1]
+    assert fit.predict(times=[11], ids=[1])["mean"].item() == pytest.approx(estimates(fit)["y~1"] + slope * last)
+    with pytest.raises(DataError, match=r"at time 12.*also at the time before"):
+        fit.predict(times=[11, 12], ids=[1])
     assert "biased when series are short" in " ".join(str(quiet_fit("y ~ lag(y) + random(1)", data).summary()).split())
+
+
+def test_lag_does_not_guess_the_order_of_tied_rows(diary):
+    complete = diary.dropna().reset_index(drop=True)
+    with pytest.raises(DataError, match="cannot tell which came first"):
+        semlgp.fit("y ~ lag(x)", complete.assign(time=complete["time"] // 1))
+    complete.loc[3, "time"] = complete.loc[2, "time"]
+    before = complete.groupby("id")["x"].shift().mask(complete.index.isin([2, 3, 4]))
+    fit = quiet_fit("y ~ lag(x)", complete)
+    assert fit.loglik == pytest.approx(quiet_fit("y ~ before", complete.assign(before=before)).loglik)
+    assert "2 rows share" in str(fit.summary())
+
+
+def test_lag_leaves_time_zero_where_it_is(diary):
+    stamped = diary.dropna().query("time > 1").groupby("id").head(8).copy()
+    stamped.loc[stamped.groupby("id").head(1).index, "time"] = 0.5
+    stamped["time"] = pd.Timestamp("2024-03-01") + pd.to_timedelta(stamped["time"], "D")
+    ends = [quiet_fit(f"y ~ {x} + gp(exp)", stamped).predict().groupby("id")["time"].max() for x in ("x", "lag(x)")]
+    assert ends[0].equals(ends[1])
+
+
+def test_scenarios_are_one_course_of_events(diary):
+    fit = quiet_fit("y ~ within(x) + decay(event, lengthscale=1) + random(1)", diary)
+    ask, values = pd.DataFrame({"id": 1, "time": [5.0, 6.0], "x": 0.0, "event": [1.0, 0.0]}), estimates(fit)
+    change = fit.predict(times=ask)["mean"] - fit.predict(times=ask.assign(event=0.0))["mean"]
+    assert_close(change, values["y~decay(event)"] * np.exp([0, -1]), 1e-8)
+    with pytest.warns(SemlgpWarning, match="population curve"):
+        typical = fit.predict(times=ask.assign(id=99))["mean"]
+    assert_close(np.diff(typical), [values["y~decay(event)"] * np.expm1(-1)], 1e-8)
+    with pytest.raises(DataError, match="two values of event"):
+        fit.predict(times=ask.assign(time=5.0))
+    with pytest.raises(DataError, match="before their responses end"):
+        fit.predict(times=ask.assign(time=[2.0, 6.0]))
+
+
+def test_a_short_decay_shows_if_events_come_just_before_the_prompts():
+    random, prompts = np.random.default_rng(0), semlgp.design(30, 20, 1).assign(event=0.0)
+    events = prompts.assign(time=prompts["time"] - random.uniform(0, 0.15, len(prompts)), event=1.0)
+    data = semlgp.simulate("y ~ 3*decay(event, lengthscale=0.05); y ~~ 0.3*y", pd.concat([prompts, events]))
+    fit = semlgp.fit("y ~ decay(event)", data.assign(y=data["y"].where(data["event"] == 0)))
+    assert_recovers(fit, {"y~decay(event).lengthscale": 0.05})
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ("y ~ lag(x) + random(1)", "write lag(within(x)) + between(x)"),
+        ("level: 1; y ~ x; level: 2; y ~~ y", "write within(x) + between(x)"),
+        ("level: 1; y ~ lag(y); level: 2; y ~~ y", "biased when series are short"),
+        ("f =~ y + x; f ~ lag(y) + random(1)", "biased when series are short"),
+    ],
+)
+def test_the_habits_are_named_in_other_spellings(diary, model, message):
+    assert message in " ".join(str(quiet_fit(model, diary.dropna()).summary()).split())
+
+
+def test_a_blended_effect_is_nested_in_its_parts(diary):
+    fits = [quiet_fit(f"y ~ {x} + random(1)", diary, se="standard") for x in ("x", "within(x) + between(x)")]
+    row = semlgp.anova(*fits).iloc[1]
+    assert (row["df_diff"], row["chisq_diff"]) == (1, pytest.approx(2 * (fits[1].loglik - fits[0].loglik)))
 
 
 def test_a_day_level_is_the_nested_analysis_of_variance():

@@ -29,7 +29,7 @@ def close_figures():
 def test_summary_has_lavaans_sections_by_group(likert):
     fit = semlgp.fit("f =~ y1 + y2 + y3; f ~ time + gp(exp) | group", likert)
     text = str(fit.summary())
-    sections = ["Latent Variables:", "Regressions:", "Intercepts:", "Variances:", "Kernels:"]
+    sections = ["Latent Variables:", "Regressions:", "Intercepts:", "Variances:", "Kernels:", "Inertia:"]
     assert re.findall(r"(?m)^\S.*:$", text)[2:-1] == ["Group 1 [a]:", *sections, "Group 2 [b]:", *sections]
     loading = fit.parameter_estimates().loc["f=~y2"]
     assert len(re.findall(rf"y2 \(shared\) +{loading.est:.3f} +{loading.se:.3f} +{loading.z:.3f}", text)) == 2

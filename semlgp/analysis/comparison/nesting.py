@@ -83,10 +83,19 @@ class Embedding:
         unbound = [index for p, index in large.layout.place.items() if not p.scale_powers and not p.column]
         mapped[0][:, unbound] = self.general_theta[:, unbound]
         self.is_whole = True  # no parameter was left without a place
+        absent = []
         for parameter, index in small.layout.place.items():
             if _identity(parameter) in place:
                 mapped[:, :, place[_identity(parameter)]] = stack[:, :, index]
             elif stack[:, :, index].any():
+                absent.append((parameter, index))
+        by_name = {parameter.name: index for parameter, index in large.layout.place.items()}
+        for parameter, index in absent:
+            # A covariate is the sum of its two parts.
+            parts = [by_name.get(f"{parameter.lhs}~{part}({parameter.rhs})", -1) for part in ("within", "between")]
+            if parameter.role is Role.COEFFICIENT and min(parts) >= 0:
+                mapped[:, :, parts] += stack[:, :, [index]]
+            else:
                 self.is_whole = False
         self.theta, self.moves = mapped[0], mapped[1:]
         self.origin = large.table.theta(np.zeros(len(large.table.free)))[theirs]

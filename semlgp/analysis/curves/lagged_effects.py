@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...engine.likelihood.places import gather
-from ...errors import DataError, ModelError
-from ...model.graph import INTERCEPT
+from ...errors import DataError, ModelError, listing, warn
+from ...model.graph import INTERCEPT, Role
 from ...results.dynamics import Dynamics, exp_processes
 from ...results.fitted import Fitted
 from .population import by_group, number_array
@@ -23,6 +23,12 @@ def _members(fitted: Fitted) -> tuple[list[int], list[str]]:
             "Lagged effects are those of gp(exp), and this model has none. Write a + b ~ gp(exp) + drift(a + b)."
         )
     return [processes.index(v.drifting) for v in variables if v.drifting], [variable.name for variable in variables]
+
+
+def _note_paths(fitted: Fitted, names: list[str]) -> None:
+    paths = fitted.model.graph.with_role(Role.REGRESSION)
+    if shown := [path.name for path in paths if all(end.name in names for end in path.ends)]:
+        warn([f"These effects are those of the gp(exp) processes, and leave out the same-moment {listing(shown)}."])
 
 
 def _lags(lags: Any) -> np.ndarray:
@@ -51,6 +57,7 @@ def lagged_effects(fitted: Fitted, lags: Any, standardized: bool, level: float) 
     if standardized not in (True, False):
         raise ModelError(f"standardized must be True or False; it is {standardized!r}.")
     (kept, names), lags = _members(fitted), _default_lags(fitted) if lags is None else _lags(lags)
+    _note_paths(fitted, names)
     with np.errstate(all="ignore"):
         effect, error, critical = by_group(
             fitted, lambda group, theta: _effects(Dynamics(fitted, group, theta), kept, lags, standardized), level
@@ -65,10 +72,11 @@ def lagged_effects(fitted: Fitted, lags: Any, standardized: bool, level: float) 
 
 
 def networks(fitted: Fitted, lag: Any) -> tuple[list[str], dict[str, tuple[np.ndarray, np.ndarray]]]:
-    """The variables; and by title, groups x sources x targets: the edges, and whether their 95% intervals exclude 0."""
+    """The variables; and by title, groups x sources x targets: the edges, and their sizes over their 95% margins."""
     (kept, names), lags = _members(fitted), _lags(fitted.descriptives.gap if lag is None else lag)
     if len(names) < 2 or len(lags) > 1 or not lags[0] > 0:
         raise ModelError('plot("network") needs two or more variables with gp(exp), and one positive lag.')
+    _note_paths(fitted, names)
     series = fitted.model.series
     variables = [series.graph.variables[name] for name in names]
     own = np.array([series.index[variable] for variable in variables])
@@ -97,7 +105,7 @@ def networks(fitted: Fitted, lag: Any) -> tuple[list[str], dict[str, tuple[np.nd
             value, error, critical = by_group(
                 fitted, lambda g, theta, edge=edge: edge(Dynamics(fitted, g, theta)), 0.95
             )
-        found[title] = value.reshape(shape), (np.abs(value) > critical * error).reshape(shape)
+            found[title] = value.reshape(shape), (np.abs(value) / (critical * error)).reshape(shape)
     return names, found
 
 

@@ -82,6 +82,12 @@ def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
     layout, variables = fitted.model.layout, curve_variables(fitted)
     times = _default_times(fitted) if times is None else number_array(times, "times")
     check_extrapolation(fitted, times)
+    warn(
+        f"The mean curve holds {name} at its average over all occasions. For the course after an event, give predict() "
+        f"a frame of times and {source} for a new id."
+        for name, (function, source, _) in fitted.model.graph.derived.items()
+        if function == "decay"
+    )
     rows = [layout.index[variable] for variable in variables]
     mean, error, critical = by_group(
         fitted,

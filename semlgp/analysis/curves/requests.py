@@ -9,7 +9,7 @@ import pandas as pd
 from ...data.assemble import read_ids
 from ...data.clock import UNITS, read_time
 from ...data.covariates import read_covariate
-from ...data.derived import find_rows, sources_of, values_at, with_rows
+from ...data.derived import Derivations, find_rows, sources_of, values_at, with_rows
 from ...data.frames import Frame
 from ...data.panel import Coding, Panel, offsets_of
 from ...data.timestamps import Stamps
@@ -76,7 +76,10 @@ def read_request(model: Model, panel: Panel, times: Any, persons: np.ndarray) ->
     nearest = np.minimum(find_rows(panel, person, time), len(panel.time) - 1)
     row = np.where((panel.person[nearest] == person) & (panel.time[nearest] == time), nearest, -1)
     covariates, derived = {}, model.coding.derived
+    _check_one_course(panel, derived, person, time, given)
     history = panel.history and with_rows(panel.history, derived, person, time, given)
+    if history and history is not panel.history:
+        _check_past_events(panel, history, derived)
     for name in model.coding.derived_covariates if history else ():
         given[name] = values_at(history, derived, name, person, time)  # type: ignore[arg-type]
     for name, column in panel.covariates.items():
@@ -99,6 +102,40 @@ def read_request(model: Model, panel: Panel, times: Any, persons: np.ndarray) ->
             )
         row = np.where(covariates[name] == column[row], row, -1)
     return Request(person, time, row, covariates, history)
+
+
+def _check_one_course(
+    panel: Panel, derived: Derivations, person: np.ndarray, time: np.ndarray, given: dict[str, np.ndarray]
+) -> None:
+    """The rows asked about join the person's history, so they must agree with each other, and with past events."""
+    keys = person + 1j * time
+    for name in (name for name in sources_of(derived) if name in given):
+        said = np.flatnonzero(~np.isnan(given[name]))
+        _, first, same = np.unique(keys[said], return_index=True, return_inverse=True)
+        for row in said[given[name][said] != given[name][said][first][same]][:1]:
+            raise DataError(
+                f"times gives person {panel.ids[person[row]]} two values of {name} at time {time[row]:g}. With "
+                f"{listing(derived)}, its rows are one course of events: ask for each scenario in a call of its own."
+            )
+
+
+def _check_past_events(panel: Panel, history: Panel, derived: Derivations) -> None:
+    """Other events before a person's last response would change what the responses are taken to show."""
+    has_response = ~np.isnan(panel.values).all(axis=1)
+    last = np.maximum.reduceat(np.where(has_response, panel.time, -np.inf), panel.offsets[:-1])
+
+    def past(rows: Panel, name: str) -> set[tuple[float, ...]]:
+        values = np.nan_to_num(rows.covariates[name])
+        chosen = (values != 0) & (rows.time <= last[rows.person])
+        return set(zip(rows.person[chosen].tolist(), rows.time[chosen].tolist(), values[chosen].tolist()))
+
+    for name, (function, source, _) in derived.items():
+        if function == "decay" and panel.history and (changed := past(history, source) ^ past(panel.history, source)):
+            person, time, _ = min(changed)
+            raise DataError(
+                f"times changes {name} for person {panel.ids[int(person)]} at time {time:g}, before their responses "
+                "end, which the prediction rests on. Ask about later events, or about a new id, which has no responses."
+            )
 
 
 def _read_frame(

@@ -103,6 +103,12 @@ def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
         columns[name] = categories_of(values, coding.categories[name]) if name in coding.categories else values
     columns.pop(None, None)
     frame = pd.DataFrame(columns | (_true_curves(model, variables) if curves else {}))
+    warn(
+        f"Where the fit used {name} only for {listing(coding.derived)}, as in each person's first row, it keeps its "
+        "real values. Remove those before you share this data."
+        for name in sources_of(coding.derived)
+        if name in coding.items
+    )
     return _with_history(frame, panel.history, coding) if panel.history else frame
 
 

@@ -20,6 +20,13 @@ class Events:
     values: np.ndarray  # events x inputs
     span: np.ndarray  # the sample's rows x 2: the person's first event, and the first one after the row
 
+    def waits(self, time: np.ndarray) -> tuple[np.ndarray, bool]:
+        """From each event to the first later row, and whether any row is at the very time of an event."""
+        rows = np.flatnonzero(self.span[:, 1] > self.span[:, 0])
+        latest = self.span[rows, 1] - 1
+        ages = time[rows] - self.time[latest]
+        return ages[ages > 0][np.unique(latest[ages > 0], return_index=True)[1]], bool((ages == 0).any())
+
     def faded(self, column: int, time: np.ndarray, lengthscales: np.ndarray) -> np.ndarray:
         """At each row, for a lengthscale at each row that is the same within a person. It takes complex values."""
         first, end = self.span.T

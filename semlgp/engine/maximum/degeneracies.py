@@ -26,6 +26,7 @@ class Degeneracies:
         self.on_boundary: set[int] = set()  # entries of the table
         self.warnings: list[str] = []
         self._values = space.table.entry_values(space.free(x))
+        self._drifting = [end.drifting for drift in space.table.graph.with_role(Role.DRIFT) for end in drift.ends]
         self._find_boundaries()
         self._find_lost_lengthscales()
         self._find_lost_decays()
@@ -65,7 +66,9 @@ class Degeneracies:
         """A process without variance takes its other parameters with it."""
         variable, free = variance.parameter.variable, self.space.table.free
         cure = "Try the model without it."
-        if variable.is_rv and not variable.parents:
+        if any(own and own.variance is variance.parameter for own in self._drifting):
+            cure = "Try the model without that gp() and its drifts."
+        elif variable.is_rv and not variable.parents:
             cure = f"The data shows no difference between persons in it: remove rv({variable.text})."
         elif variable.part_of and variable.is_covariate:
             cure = f"Persons hardly differ in their mean of {variable.text}: name it at level 1 only."
@@ -104,18 +107,28 @@ class Degeneracies:
                 cure = "The process hardly changes within a person: try random(1) or random(1 + time) in its place."
             else:
                 continue
+            if any(own and entry.parameter in own.parameters for own in self._drifting):
+                cure += " If the process goes, so must its drifts."
             self.warnings.append(f"{entry.name} is {value:.3g}, {problem}, so it has no standard error. {cure}")
             self._withhold({k})
 
     def _find_lost_decays(self) -> None:
-        table, schedule = self.space.table, self.space.start.schedule
+        table, schedule, sample = self.space.table, self.space.start.schedule, self.space.start.sample
+        if sample.events is None:
+            return
+        # Events between the occasions show shorter lengthscales than the gaps do.
+        waits, is_at_once = sample.events.waits(sample.time)
+        short, usual = np.minimum(
+            np.quantile(waits, [0.1, 0.5]) if len(waits) else np.inf, [schedule.short_gap, schedule.gap]
+        )
         for k, entry in enumerate(table.free):
             if not (events := entry.parameter.events):
                 continue
             value, is_vague = self._values[table.entries.index(entry)], not 0 < self.information.inverse[k, k] < 1
-            if value < schedule.short_gap / 8 or (is_vague and value < schedule.gap / 2):
-                problem = f"far below the gaps between occasions (typically {schedule.gap:.3g})"
-                cure = f"The effect is gone by the next occasion: write {events} in place of decay({events})."
+            if value < short / 8 or (is_vague and value < usual / 2):
+                problem = f"far below the gaps from an event to the next occasion (typically {usual:.3g})"
+                cure = f"write {events} in place of decay({events})" if is_at_once else "remove the term"
+                cure = f"The effect is gone by then: {cure}."
             elif value > 10 * schedule.span or (is_vague and value > schedule.span):
                 problem = f"beyond the span of the series ({schedule.span:.3g})"
                 cure = f"The effect hardly fades: use a column with each person's running sum of {events}."
