@@ -176,3 +176,8 @@ def test_group_order(data):
         "2",
         "10",
     ]
+
+
+def test_a_loading_that_may_differ_does_not_identify_the_latent_means(data):
+    model = "f =~ y1 + c(p, q)*y2 + y3; f ~ c(m, n)*1 + gp(exp)"
+    assert "y1~1" not in free_names(model, data, group="group", group_equal="all")

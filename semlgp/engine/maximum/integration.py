@@ -19,8 +19,10 @@ from ..persons.quadrature import first_count
 
 # Monte Carlo errors of the estimates, in standard errors: with the nodes that give the information, and in the end.
 _WORKING_ERROR, _FINAL_ERROR = 0.2, 0.05
-# That of a standard error, as a share of it.
-_SE_ERROR = 0.04
+# That of a standard error, as a share of it: the aim, and the most that goes without a warning.
+_SE_ERROR, NOISY_SE = 0.04, 0.15
+# The information costs an evaluation for each parameter. With more than these, fewer nodes are spent on the aim.
+_USUAL_PARAMETERS = 16
 # That of the log-likelihood, for up to this many persons. Beyond, it may grow, so that the cost stays linear.
 _LOGLIK_ERROR, _USUAL_PERSONS = 0.15, 125
 # The posteriors are explored again if the log-likelihood has risen by more than this for each person.
@@ -84,7 +86,9 @@ def pool_information(
     kept, sets, counts = likelihood.sites(), [objective.by_person], [likelihood.placement.count]
     jacobian, pooled, errors = objective.space.linearise(x)[1], first, np.full(len(x), np.inf)
     count = max(counts[0] // 2, first_count(likelihood.sampled))
-    while errors.max(initial=0.0) > _SE_ERROR and sum(counts) < likelihood.most_nodes // 2:
+    most = likelihood.most_nodes // 2
+    spare = most * _USUAL_PARAMETERS // max(len(x), _USUAL_PARAMETERS)
+    while sum(counts) < most and errors.max(initial=0.0) > (_SE_ERROR if 2 * sum(counts) <= spare else NOISY_SE):
         likelihood.redraw(_theta(objective, x), count)
         objective.information(objective(x))
         sets, counts = [*sets, objective.by_person], [*counts, count]

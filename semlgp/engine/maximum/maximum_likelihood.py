@@ -25,10 +25,8 @@ from ..starts.sample_moments import Schedule
 from ..starts.start import Start
 from .degeneracies import Degeneracies
 from .identification import check_structure
-from .integration import integrate, pool_information, without_sampled
+from .integration import NOISY_SE, integrate, pool_information, without_sampled
 from .term_order import Ordering
-
-_NOISY_SE = 0.15
 
 
 @dataclass
@@ -166,10 +164,10 @@ def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     if noisy := [
         objective.space.table.free[k].name
         for k in np.argsort(-noise)
-        if noise[k] > _NOISY_SE and k not in degeneracies.held
+        if noise[k] > NOISY_SE and k not in degeneracies.held
     ]:
         degeneracies.warnings.append(
-            f"The standard errors of {listing(noisy)} have a Monte Carlo error of over {_NOISY_SE:.0%}, because the "
+            f"The standard errors of {listing(noisy)} have a Monte Carlo error of over {NOISY_SE:.0%}, because the "
             "data says little about them. Read them as rough, or use fewer rv() variables."
         )
     # Along a ridge or towards a boundary the matrix is slightly indefinite; that is reported for what it is.
