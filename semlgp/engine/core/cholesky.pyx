@@ -40,7 +40,7 @@ cdef inline int arrays(Term* term) noexcept nogil:
 cdef class Envelope(Solver):
     """Variable-band Cholesky over the pairs of rows within the kernels' reach. Cost: rows x band^2.
 
-    The terms of a drift system have no kernel in closed form. `drift` then holds them, and the band is the whole matrix.
+    The terms of a drift system have no kernel in closed form. `drift` then holds them, and the band is full.
     """
 
     cdef double lag_limit(self) noexcept nogil:

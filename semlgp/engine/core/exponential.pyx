@@ -37,13 +37,13 @@ cdef inline int halvings(double* x) noexcept nogil:
 
 cdef inline void fill_tape(Exponential self, double x, int squarings, int m) noexcept nogil:
     """The series at x, then each square in turn."""
-    cdef int area = m * m, j, e
+    cdef int area = m * m, j, e, _
     cdef double* now = self.tape
     memcpy(now, self.powers + (TERMS - 1) * area, area * sizeof(double))
     for j in range(TERMS - 2, -1, -1):
         for e in range(area):
             now[e] = now[e] * x + self.powers[j * area + e]
-    for j in range(squarings):
+    for _ in range(squarings):
         for e in range(area):
             # Products of what is smaller still would be denormal, and slow.
             now[e], now[area + e] = now[e] if not fabs(now[e]) < 1e-100 else 0.0, 0.0

@@ -43,8 +43,9 @@ cdef class MovingColumns:
         cdef double total = 0.0, aged = 0.0, now = 0.0, then, kept
         for s in range(self.count):
             while True:
-                then = now
-                now = self.job.event_time[k] if k < self.job.event_span[self.first + s, 1] else self.job.time[self.first + s]
+                then, now = now, self.job.time[self.first + s]
+                if k < self.job.event_span[self.first + s, 1]:
+                    now = self.job.event_time[k]
                 if total != 0.0 or aged != 0.0:
                     kept = exp((then - now) / lengthscale)
                     total, aged = kept * total, kept * (aged + (now - then) * total)
