@@ -88,6 +88,15 @@ def test_drift_between_ordinal_items():
     assert ((estimates(by_stem) - estimates(by_ep)) / estimates(by_ep, "se")).abs().max() < 0.7
 
 
+def test_unstable_persons_are_cut_off_with_a_warning():
+    """The system is stable if the person's drift is below 1. For N(0.3, 0.6), 18.3% are not."""
+    model = """a + b ~ gp(exp, variance=1, lengthscale=1); b ~ 1*drift(a); a ~~ 0.3*a + 0*b; b ~~ 0.3*b
+        a ~ 0.3*rv(own)*drift(b); own ~~ 0.6*own"""
+    assert 0.65 < semlgp.simulate(model, semlgp.design(300, 1), curves=True)["true_own"].max() < 0.7
+    with pytest.warns(SemlgpWarning, match="18% of the normal distribution"):
+        semlgp.fit(model, semlgp.simulate(model, semlgp.design(10, 2)), se="none")
+
+
 def test_a_free_start_is_recovered():
     truth = "y ~ 1*1 + gp(exp, variance=1, lengthscale=2, initial=free) + 3*exp.initial; y ~~ 0.3*y"
     data = semlgp.simulate(truth + " + 4*exp.initial_variance", semlgp.design(150, 6, 2))

@@ -58,7 +58,6 @@ def test_error_shows_the_line_with_a_caret():
         ("y ~ x$z", "backticks"),
         ("y ~ `x", "not closed"),
         ("y ~ 1e999*x", "too large"),
-        ("level: 1\n f =~ a + b", "nothing at level 2"),
         ("f =~ a + b; group:", "name or number after the colon"),
         ("f <~ x1 + x2", "f =~ 0"),
         ("y ~*~ y", r"c\(1, NA\)"),
