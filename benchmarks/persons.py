@@ -150,7 +150,7 @@ JAGS_MODEL = """model {
 }"""
 
 
-def jags(persons: int = 25, iterations: int = 3000) -> None:
+def jags(persons: int = 25, iterations: int = 6000) -> None:
     """One chain, of which a third is burn-in. The time is scaled to 100 effective draws of each typical value."""
     data = pd.read_csv(SHARED / "data" / "mindfulness_ema.csv").dropna(subset="happy")
     data = data[data["id"].isin(data["id"].unique()[:persons])].sort_values(["id", "day"])
@@ -162,12 +162,14 @@ def jags(persons: int = 25, iterations: int = 3000) -> None:
         "time": data["day"],
         "y": data["happy"],
     }
+    # The chain moves each person's level so slowly that it needs to start there.
+    starts = np.append(data.groupby("id")["happy"].mean(), np.repeat([5, 0, 5], persons))
     matrix = "structure(c({}), .Dim = c({}, 4))".format
     texts = {
         "model.bug": JAGS_MODEL,
         "data.R": "".join(f"{name} <- c({', '.join(map(str, own))})\n" for name, own in arrays.items())
         + f"scale <- {matrix(', '.join(map(str, np.diag([200, 1, 1, 1]).ravel())), 4)}\n",
-        "start.R": f"own <- {matrix(', '.join(map(str, np.repeat([60, 5, 0, 5], persons))), persons)}\n"
+        "start.R": f"own <- {matrix(', '.join(map(str, starts)), persons)}\n"
         'typical <- c(60, 5, 0, 5)\n.RNG.name <- "base::Mersenne-Twister"\n.RNG.seed <- 1\n',
         "run.cmd": 'model in "model.bug"\ndata in "data.R"\ncompile\nparameters in "start.R"\ninitialize\n'
         f"adapt {iterations // 3}\nmonitor typical\nupdate {2 * iterations // 3}\ncoda *\n",
