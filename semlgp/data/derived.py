@@ -60,6 +60,12 @@ def find_rows(panel: Panel, person: np.ndarray, time: np.ndarray, side: Any = "l
     return np.searchsorted(panel.person + 1j * panel.time, person + 1j * time, side)
 
 
+def rows_at(panel: Panel, person: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """Each person's first row at exactly that time, or -1."""
+    nearest = np.minimum(find_rows(panel, person, time), len(panel.time) - 1)
+    return np.where((panel.person[nearest] == person) & (panel.time[nearest] == time), nearest, -1)
+
+
 def with_rows(
     history: Panel, derived: Derivations, person: np.ndarray, time: np.ndarray, given: Mapping[str, np.ndarray]
 ) -> Panel:
@@ -90,7 +96,5 @@ def values_at(history: Panel, derived: Derivations, name: str, person: np.ndarra
     """Of a derived column at any times. NaN where the history does not show it."""
     if derived[name][0] == "between":
         return history.covariates[name][history.offsets[person]]
-    rows = np.minimum(find_rows(history, person, time), len(history.time) - 1)
-    return np.where(
-        (history.person[rows] == person) & (history.time[rows] == time), history.covariates[name][rows], np.nan
-    )
+    rows = rows_at(history, person, time)
+    return np.where(rows < 0, np.nan, history.covariates[name][rows])

@@ -21,7 +21,7 @@ def lagged_outcomes(graph: Graph) -> Iterator[str]:
         own = {variable.name, *(loading.variable.name for loading in variable.loadings)}
         columns = {getattr(factor, "column", "") for column in variable.coefficients for factor in column.factors}
         for name in sorted(columns & graph.derived.keys()):
-            steps = _steps(graph, name)
+            steps = graph.derivation(name)
             if steps[-1] in own and "lag" in steps and (_has_own_level(variable) or "within" in steps):
                 yield (
                     f"{variable.text} ~ {name} with each person's own level is biased when series are short, treats "
@@ -31,17 +31,12 @@ def lagged_outcomes(graph: Graph) -> Iterator[str]:
                 )
 
 
-def _steps(graph: Graph, name: str) -> list[str]:
-    """The functions from the outside in, then the column."""
-    return [graph.derived[name][0], *_steps(graph, graph.derived[name][1])] if name in graph.derived else [name]
-
-
 def _split(graph: Graph, variable: Variable, column: Column | None) -> str:
     """The terms that part a changing covariate's two effects. Empty if it is no such covariate, or they are parted."""
     (factor, *others), known = column.factors if column and column.factors else (None,), graph.known
     if others or not isinstance(factor, Covariate) or factor.power != 1 or not known or not _has_own_level(variable):
         return ""
-    *functions, source = _steps(graph, factor.column)
+    *functions, source = graph.derivation(factor.column)
     if source in graph.variables or {"within", "between"} & set(functions):
         return ""
     text = graph.text_of(source)

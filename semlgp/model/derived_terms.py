@@ -18,10 +18,8 @@ def is_derived(node: Node) -> bool:
 def derived_factor(graph: Graph, variable: Variable, call: Call) -> Covariate:
     name = _derive(graph, call)
     function, source, _ = graph.derived[name]
-    steps = [name]
-    while steps[-1] in graph.derived:
-        steps.append(graph.derived[steps[-1]][1])
-    if steps[-1] == variable.name and not any(graph.derived[step][0] == "lag" for step in steps[:-1]):
+    *functions, column = graph.derivation(name)
+    if column == variable.name and "lag" not in functions:
         raise call.error(
             f"{name} holds the very value of {variable.text} that it would explain. Use lag({variable.text}), or for "
             f"each person's own mean, random(1)."

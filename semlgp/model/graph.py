@@ -400,6 +400,10 @@ class Graph:
     def with_role(self, *roles: Role) -> list[Parameter]:
         return [parameter for parameter in self.parameters if parameter.role in roles]
 
+    def derivation(self, name: str) -> list[str]:
+        """A covariate's functions, such as lag, from the outside in; then its column."""
+        return [self.derived[name][0], *self.derivation(self.derived[name][1])] if name in self.derived else [name]
+
     def text_of(self, name: str) -> str:
         return backticks(name) if name in self.backticked else name
 

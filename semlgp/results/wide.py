@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data.derived import has_lags
 from ..engine.likelihood.layout import Layout
 from .fitted import Fitted
 from .moments import mean_coefficients, process_covariance, white_covariance
@@ -70,11 +71,7 @@ def why_not_wide(fitted: Fitted) -> str:
     model, panel, layout = fitted.model, fitted.data("this", moments_suffice=True), fitted.model.layout
     if model.graph.person_variables:
         return "person-level variables have no saturated model here."
-    if (
-        model.graph.unit_terms
-        or layout.basis.event_sources
-        or any(own[0] == "lag" for own in model.graph.derived.values())
-    ):
+    if model.graph.unit_terms or layout.basis.event_sources or has_lags(model.graph.derived):
         return "decay(), lag() and random() by units have no saturated model here."
     if layout.inexact_items:
         return f"{layout.kinds[layout.inexact_items[0]].name} items have no saturated model here."

@@ -9,7 +9,7 @@ import pandas as pd
 from ...data.assemble import read_ids
 from ...data.clock import UNITS, read_time
 from ...data.covariates import read_covariate
-from ...data.derived import Derivations, find_rows, sources_of, values_at, with_rows
+from ...data.derived import Derivations, rows_at, sources_of, values_at, with_rows
 from ...data.frames import Frame
 from ...data.panel import Coding, Panel, offsets_of
 from ...data.timestamps import Stamps
@@ -73,8 +73,7 @@ def read_request(model: Model, panel: Panel, times: Any, persons: np.ndarray) ->
     else:
         grid = number_array(times, "times")
         person, time = np.repeat(persons, len(grid)), np.tile(grid, len(persons))
-    nearest = np.minimum(find_rows(panel, person, time), len(panel.time) - 1)
-    row = np.where((panel.person[nearest] == person) & (panel.time[nearest] == time), nearest, -1)
+    row = rows_at(panel, person, time)
     covariates, derived = {}, model.coding.derived
     _check_one_course(panel, derived, person, time, given)
     history = panel.history and with_rows(panel.history, derived, person, time, given)
