@@ -69,9 +69,11 @@ def add_covariance(fitted: Fitted, maximum: Maximum, x: np.ndarray, options: Opt
         results.model_covariance = results.covariance
     alone: list[str] = []
     if results.se == "jackknife":
-        found = jackknife(maximum, jacobian)
+        found, for_scale = jackknife(maximum, jacobian)
         results.covariance = found.covariance
         results.concentration, results.group_shares = found.concentration, found.group_shares
+        results.scale_covariance = for_scale.covariance
+        results.scale_concentration, results.scale_group_shares = for_scale.concentration, for_scale.group_shares
         alone = _names_with_se(fitted, found.unreplicated > 0.25)
         results.warnings += [
             f"{listing(alone)} rests on one person, so the jackknife has nobody to compare that person with. The "
@@ -86,7 +88,7 @@ def add_covariance(fitted: Fitted, maximum: Maximum, x: np.ndarray, options: Opt
     elif results.information == "expected":
         results.covariance = jacobian.T @ _expected_information(fitted, jacobian).inverse @ jacobian
     if results.se == "standard" and sample.persons >= ENOUGH_FOR_JACKKNIFE and fitted.has_series:
-        results.warnings += _understated(fitted, jackknife(maximum, jacobian))
+        results.warnings += _understated(fitted, jackknife(maximum, jacobian)[0])
     if results.se in SE_BY_PERSONS:
         counts = {name: count for name, count in effective_persons(fitted, sample) if name not in alone}
         results.warnings += _thinly_carried(fitted, counts)

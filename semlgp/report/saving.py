@@ -157,7 +157,7 @@ def _restore(content: dict[str, Any]) -> Fitted:
     results, count = _record(Results, content["results"]), len(model.table.free)
     if content["free_names"] != [entry.name for entry in model.table.free] or results.free.shape != (count,):
         raise ValueError("its estimates are not those of its model; a registered term may have changed")
-    for name in ("covariance", "model_covariance", "concentration"):
+    for name in ("covariance", "model_covariance", "concentration", "scale_covariance", "scale_concentration"):
         if getattr(results, name) is not None:
             setattr(results, name, getattr(results, name).reshape(count, count))
     results.measures = {name: np.nan if value is None else value for name, value in results.measures.items()}

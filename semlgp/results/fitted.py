@@ -160,6 +160,9 @@ class Results:
     model_covariance: np.ndarray | None = None  # the inverse information, where `covariance` is by persons
     concentration: np.ndarray | None = None  # this and the next are the jackknife's, for degrees of freedom
     group_shares: np.ndarray | None = None
+    scale_covariance: np.ndarray | None = None  # this and the next two are of the jackknife that scales a test
+    scale_concentration: np.ndarray | None = None
+    scale_group_shares: np.ndarray | None = None
     information: str = "observed"
     is_clustered: bool = False  # by cluster=, so each row is a case, as in lavaan
     from_moments: bool = False  # the rows are made up from sample_cov

@@ -1,6 +1,6 @@
 """What tests and intervals are referred to: the normal and chi-square, or with the jackknife, t and F."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
@@ -62,11 +62,23 @@ def hotelling(chisq: float, df: int, freedom: float) -> FTest:
     return FTest(chisq / df * (1 - (df - 1) / freedom), df, freedom - df + 1)
 
 
+def _with_jackknife_for_scale(fitted: Fitted) -> Fitted:
+    """Other kinds of standard error, and fits saved before there was one, have a single covariance by persons."""
+    own = fitted.results
+    if own.scale_covariance is None:
+        return fitted
+    results = replace(
+        own, covariance=own.scale_covariance, concentration=own.scale_concentration, group_shares=own.scale_group_shares
+    )
+    return replace(fitted, results=results)
+
+
 def scaled(fitted: Fitted, contrasts: np.ndarray, chisq: float, df: int) -> tuple[float, FTest]:
     """Satorra's scale for a statistic that takes the model to be right, and the test of the scaled statistic.
 
     The columns of `contrasts` are the restrictions, combined so that the model's covariance of them is the identity.
     """
+    fitted = _with_jackknife_for_scale(fitted)
     spread = contrasts.T @ fitted.results.covariance @ contrasts
     scale = float(spread.diagonal().mean()) if len(spread) else 1.0
     if fitted.results.concentration is None or not len(spread):

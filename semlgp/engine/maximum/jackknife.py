@@ -19,6 +19,11 @@ _LEAST_SHARE = 0.2
 # Below this share, and with no score, a direction rests on the one person, who is then fitted exactly.
 _ALONE = 0.02
 _ELEMENTS_AT_ONCE = 500_000
+# The step is taken in this power of a lengthscale. A person who moves far more than the rest pulls on the rate as on a
+# variance, and a step in logs understates how far the estimate can go. So standard errors take the root of the rate.
+# The likelihood is flat out there, so that step would overstate a likelihood ratio's scale. It takes the lengthscale
+# itself, the exp kernel's natural parameter over short gaps, in which H_i does not grow with how far a person moves.
+_POWER_FOR_ERRORS, _POWER_FOR_SCALE = -0.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -33,24 +38,41 @@ class Jackknife:
     unreplicated: np.ndarray
 
 
-def jackknife(maximum: Maximum, jacobian: np.ndarray) -> Jackknife:
-    """`jacobian` has the derivatives of the free parameters, a row for each coordinate."""
-    (whitener, is_location), size = _whitener_by_block(maximum), jacobian.shape[1]
+class _Sums:
+    """Over the persons so far."""
+
+    def __init__(self, groups: int, size: int) -> None:
+        self.covariance, self.products = np.zeros((size, size)), np.zeros((size, size))
+        self.by_group, self.unreplicated = np.zeros((groups, size)), np.zeros(size)
+
+    def add(self, group: np.ndarray, moves: np.ndarray, alone: np.ndarray) -> None:
+        self.covariance += moves.T @ moves + alone.T @ alone
+        self.products += (moves**2).T @ moves**2
+        self.unreplicated += (alone**2).sum(axis=0)
+        self.by_group += np.eye(len(self.by_group))[:, group] @ moves**2
+
+    def jackknife(self) -> Jackknife:
+        variances = np.where(self.covariance.diagonal() > 0, self.covariance.diagonal(), 1.0)
+        group_shares = self.by_group / np.maximum(self.by_group.sum(axis=0), 1e-300)
+        concentration = self.products / variances / variances[:, None]
+        return Jackknife(self.covariance, concentration, group_shares, self.unreplicated / variances)
+
+
+def jackknife(maximum: Maximum, jacobian: np.ndarray) -> tuple[Jackknife, Jackknife]:
+    """One for standard errors, and one for the scale of a likelihood ratio.
+
+    `jacobian` has the derivatives of the free parameters, a row for each coordinate.
+    """
+    (whitener, is_location), whole = _whitener_by_block(maximum), maximum.objective.whole
     to_free = whitener.T @ jacobian
-    covariance, products, unreplicated = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    sample = maximum.objective.whole.sample
-    by_group = np.zeros((maximum.objective.whole.groups, size))
+    sums = {power: _Sums(whole.groups, jacobian.shape[1]) for power in (_POWER_FOR_ERRORS, _POWER_FOR_SCALE)}
     for persons, scores, matrices in _in_batches(maximum):
-        matrices = matrices + _curvature_of_roots(maximum, persons, scores)
-        shares = whitener.T @ matrices @ whitener * (is_location[:, None] == is_location)
-        moves, alone = (rows @ to_free for rows in _newton_steps(scores @ whitener, (shares + shares.mT) / 2))
-        covariance += moves.T @ moves + alone.T @ alone
-        products += (moves**2).T @ moves**2
-        unreplicated += (alone**2).sum(axis=0)
-        by_group += np.eye(len(by_group))[:, sample.group[persons]] @ moves**2
-    variances = np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0)
-    group_shares = by_group / np.maximum(by_group.sum(axis=0), 1e-300)
-    return Jackknife(covariance, products / variances / variances[:, None], group_shares, unreplicated / variances)
+        for power, own in sums.items():
+            curved = matrices + _change_of_curvature(maximum, persons, scores, power)
+            shares = whitener.T @ curved @ whitener * (is_location[:, None] == is_location)
+            moves, alone = _newton_steps(scores @ whitener, (shares + shares.mT) / 2)
+            own.add(whole.sample.group[persons], moves @ to_free, alone @ to_free)
+    return sums[_POWER_FOR_ERRORS].jackknife(), sums[_POWER_FOR_SCALE].jackknife()
 
 
 def _whitener_by_block(maximum: Maximum) -> tuple[np.ndarray, np.ndarray]:
@@ -76,10 +98,9 @@ def _newton_steps(scores: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, n
     return steps, vectors.swapaxes(1, 2)[np.hypot(values, rotated) < _ALONE]
 
 
-def _curvature_of_roots(maximum: Maximum, persons: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """What each H_i gains if the step is taken in the roots of that person's own variances and rates, 1 / lengthscale.
+def _change_of_curvature(maximum: Maximum, persons: np.ndarray, scores: np.ndarray, power: float) -> np.ndarray:
+    """What each H_i gains if the step is in the roots of that person's variances, and this power of their lengthscales.
 
-    A person who moves far more than the rest pulls on a rate as on a variance, and a step in logs understates that.
     The coordinates are logs for lengthscales, and for the effects of covariates.
     """
     space, x = maximum.objective.space, maximum.x
@@ -89,7 +110,7 @@ def _curvature_of_roots(maximum: Maximum, persons: np.ndarray, scores: np.ndarra
     for k in sorted({*space.logs, *space.squares} - maximum.degeneracies.held):
         entry, about = table.free[k], table.free[k].parameter.about
         if about and about.role == "lengthscale":
-            weights = -scores[:, k] / 2
+            weights = power * scores[:, k]
         elif entry.parameter.links and not about:
             weights = scores[:, k] * x[k] / 4
             gain[:, k, k] -= scores[:, k] / x[k]

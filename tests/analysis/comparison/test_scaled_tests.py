@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import estimates, quiet_fit, unlike_persons
+from support import SHARED, estimates, needs_shared, quiet_fit, unlike_persons
 
 import semlgp
 from semlgp import ModelError, SemlgpWarning
@@ -31,9 +31,9 @@ def test_the_scale_is_satorras(data, se):
     contrasts = pd.DataFrame(0.0, full.vcov().index, KERNEL)
     for name in KERNEL:
         contrasts.loc[[f"{name}@a", f"{name}@b"], name] = [1, -1] / estimates(full)[[f"{name}@a", f"{name}@b"]]
-    ours, models = (
-        contrasts.T @ fit.vcov() @ contrasts for fit in (full, quiet_fit(model, data, se="standard", **options))
-    )
+    by_persons = full._fitted.results.scale_covariance if se == "jackknife" else full.vcov().to_numpy()
+    standard = quiet_fit(model, data, se="standard", **options).vcov().to_numpy()
+    ours, models = (contrasts.T.to_numpy() @ matrix @ contrasts.to_numpy() for matrix in (by_persons, standard))
     row, chisq = semlgp.anova(simple, full).loc["fit 1"], 2 * (full.loglik - simple.loglik)
     assert row["scale"] == pytest.approx(np.trace(np.linalg.solve(models, ours)) / 2) and row["scale"] > 2
     assert [row["unscaled"], row["chisq_diff"]] == pytest.approx([chisq, chisq / row["scale"]])
@@ -71,9 +71,11 @@ def test_the_smaller_fit_may_be_identified_in_any_way():
 
 
 def test_a_term_that_is_dropped(data):
-    simple, full = (semlgp.fit(f"y ~ {terms} + gp(exp)", data) for terms in ("1", "time"))
+    """With a known lengthscale, the scale's jackknife is that of the standard errors."""
+    kernel = "gp(exp, lengthscale=1)"
+    simple, full = (semlgp.fit(f"y ~ {terms} + {kernel}", data) for terms in ("1", "time"))
     slope, row = full.parameter_estimates().loc["y~time"], semlgp.anova(simple, full).loc["fit 1"]
-    standard = estimates(quiet_fit("y ~ time + gp(exp)", data, se="standard"), "se")["y~time"]
+    standard = estimates(quiet_fit(f"y ~ time + {kernel}", data, se="standard"), "se")["y~time"]
     assert [row["scale"], row["df1"], row["df2"]] == pytest.approx([(slope["se"] / standard) ** 2, 1, slope["df"]])
     assert full.wald("`y~time` == 0")["pvalue"].iloc[0] == pytest.approx(slope["pvalue"])
 
@@ -110,6 +112,19 @@ def test_size_when_persons_differ():
         )
     table = pd.DataFrame(rows)
     assert (table["pvalue"] < 0.05).sum() <= 8 < 16 <= (table["unscaled"] > 3.84).sum()
+
+
+@needs_shared
+def test_the_scale_of_a_lengthscale_stays_near_the_sandwichs():
+    """With the step that gives the standard errors, it would be over six times as large on these halves."""
+    data = pd.read_csv(SHARED / "data" / "covid_ema.csv")
+    data["half"] = data["id"].isin(np.random.default_rng(101).permutation(data["id"].unique())[:39]) * 1
+    model, options = "irritable ~ gp(exp) + random(1)", {"time": "day", "group": "half", "group_equal": "all"}
+    simple, options = quiet_fit(model, data, **options), options | {"group_partial": ["irritable~~exp.lengthscale"]}
+    default, robust = (
+        semlgp.anova(simple, quiet_fit(model, data, se=se, **options))["scale"].iloc[1] for se in ("auto", "robust")
+    )
+    assert 1 / 2 < default / robust < 2
 
 
 def test_named_fits(pair):
