@@ -19,11 +19,10 @@ TASKS = {"demo": (".", ["semlgp", "demo"]), "test": (".[test]", ["pytest"])}
 
 def install(task: str) -> None:
     """Only if something that the build reads has changed."""
-    core = ROOT / "semlgp" / "engine" / "core"
     sources = [
         ROOT / "pyproject.toml",
         ROOT / "setup.py",
-        *sorted(p for p in core.iterdir() if p.suffix in (".pyx", ".pxd", ".h")),
+        *sorted(p for p in (ROOT / "semlgp").rglob("*") if p.suffix in (".pyx", ".pxd", ".h")),
     ]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     stamp = ENVIRONMENT / f"installed-for-{task}"

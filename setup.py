@@ -23,7 +23,7 @@ extensions = [
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), ("_USE_MATH_DEFINES", None)],
         extra_compile_args=["/O2"] if WINDOWS else ["-O3", "-g0", "-fno-math-errno", "-Wno-psabi"],
     )
-    for source in sorted(CORE.glob("*.pyx"))
+    for source in sorted(Path("semlgp").rglob("*.pyx"))
 ]
 
 setup(

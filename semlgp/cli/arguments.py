@@ -126,7 +126,10 @@ def _fit_flags(parser: argparse.ArgumentParser) -> None:
     _model_flags(parser)
     add = parser.add_argument_group("estimation").add_argument
     add(
-        "--estimator", type=str.lower, choices=["auto", *ESTIMATORS], help="default: ml, or stem if any item is ordinal"
+        "--estimator",
+        type=str.lower,
+        choices=["auto", *ESTIMATORS],
+        help="default: ml, or stem unless all items are continuous",
     )
     add(
         "--se",
@@ -164,6 +167,9 @@ def _predict_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--person-data", metavar="FILE", help=_PERSON_DATA)
     parser.add_argument("--ids", type=_names, metavar="a,b", help="only these persons")
     parser.add_argument("--level", type=float, default=0.95, help="of the band (default: 0.95)")
+    parser.add_argument(
+        "--scale", choices=["latent", "response"], default="latent", help="response: the expected answers"
+    )
     _file_flags(parser)
 
 

@@ -134,7 +134,7 @@ def _predict(arguments: argparse.Namespace) -> int:
     if data is None and _given(arguments, ["encoding", "decimal", "sheet"]):
         raise ModelError("--encoding, --decimal and --sheet say how to read DATA, and none is given.")
     times = None if arguments.times is None else _times(arguments.times)
-    curves = fit.predict(data, times, arguments.ids, arguments.level, person_data=arguments.person_data)
+    curves = fit.predict(data, times, arguments.ids, arguments.level, arguments.person_data, arguments.scale)
     sys.stdout.write(as_csv(curves))
     return 0
 

@@ -16,6 +16,7 @@ from .steadiness import steadiness
 from .timestamps import Stamps
 from .values import (
     cell_error,
+    check_range,
     distinct,
     is_numeric,
     is_ordered,
@@ -237,7 +238,11 @@ class _Assembly:
             return np.full(self.frame.length, np.nan)
         purpose = ", and no =~ makes it a latent variable" if self.learning else " (an item; it may be empty)"
         column, coding = self.frame.column(name, purpose), self.coding
-        if self.learning and (name in self.learning.ordinal or is_ordered(column)):
+        if name in coding.ranges:
+            values = numbers(column.astype(object) if is_ordered(column) else column, coding.missing_values)
+            check_range(column, values, *coding.ranges[name])
+            self.warnings += suspected_codes(name, values) if None in coding.ranges[name] else []
+        elif self.learning and (name in self.learning.ordinal or is_ordered(column)):
             values, coding.categories[name] = ordinal_codes(column, coding.missing_values)
             if is_numeric(column):
                 self.warnings += suspected_codes(name, numbers(column, coding.missing_values))

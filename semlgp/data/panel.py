@@ -31,6 +31,8 @@ class Coding:
     derived_covariates: list[str] = field(default_factory=list)
     unit_columns: list[str] = field(default_factory=list)  # the covariates that only say which unit a row is in
     person_items: list[str] = field(default_factory=list)  # the items that count once for each person
+    # Of the censored items and the counts: the lower and the upper limit or None, and whether the answers are whole.
+    ranges: dict[str, list[Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -118,6 +118,24 @@ def ordinal_codes(column: pd.Series, missing: Sequence[Any]) -> tuple[np.ndarray
     return np.where(places < 0, np.nan, places), labels
 
 
+def category_numbers(labels: Sequence[str]) -> np.ndarray | None:
+    """None unless the labels are rising numbers."""
+    found = np.array([to_number(label) for label in labels], dtype=float)
+    return found if np.isfinite(found).all() and np.all(np.diff(found) > 0) else None
+
+
+def check_range(column: pd.Series, values: np.ndarray, lower: float | None, upper: float | None, whole: bool) -> None:
+    """For a censored item or a count."""
+    cure = "Correct it, or list it in missing_values."
+    for row in np.flatnonzero((values < 0) | (values % 1 > 0))[:1] if whole else ():
+        raise cell_error(column, row, f", but a count is a whole number from 0. {cure}")
+    for limit, sign, words in ((lower, -1, "below the lower"), (upper, 1, "above the upper")):
+        for row in np.flatnonzero(sign * values > sign * limit)[:1] if limit is not None else ():
+            raise cell_error(
+                column, row, f", which is {words} limit in censored(), {limit:.15g}. {cure[:-1]}, or change the limit."
+            )
+
+
 def recode(column: pd.Series, places: np.ndarray, found: list[str], fitted: Sequence[str]) -> np.ndarray:
     """Places among `found` as places among the values that the model was fitted to. NaN stays NaN."""
     for place, label in enumerate(found):

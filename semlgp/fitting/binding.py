@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..data.assemble import Learning, assemble
 from ..data.clock import UNITS, Clock, looks_like_unix_time, read_time
 from ..data.covariates import is_categorical
@@ -24,6 +23,7 @@ from ..results.fitted import Model
 from ..results.options import Options
 from ..syntax.parser import parse_statements
 from .covariance_input import made_up_rows
+from .item_checks import check_categories, check_items_vary, ordinal_items
 from .multilevel_traps import lagged_outcomes
 from .option_checks import check_lavaans_options
 from .person_columns import check_person_columns, with_person_items
@@ -57,7 +57,10 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
                 f"{cause} as numbers, and {variable.text} has categories. {cure}, or put columns of 0 and 1 in its "
                 "place."
             )
-    ordinal, warnings = _ordinal_items(graph, frame, options)
+    ordinal, warnings = ordinal_items(graph, frame, options)
+    warnings += ["std_lv has no effect, because the model has no latent variable."] * (
+        options.std_lv and not graph.latents
+    )
     uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
     as_they_appear = conventions.follows_lavaan or from_moments
     learning = Learning(ordinal, options.group_label, uses_c, as_they_appear, options.missing == "listwise")
@@ -66,7 +69,7 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
     _check_variation(graph, panel, coding)
     grouping = Grouping(tuple(coding.groups), options.group is not None, options.group_equal, options.group_partial)
     model = Model(statements, coding, grouping, options.std_lv, panel.time, conventions)
-    _check_categories(model, panel)
+    check_categories(model, panel)
     warnings += check_person_columns(model, assembled, options)
     warnings += assembled.warnings + model.graph.warnings + model.table.warnings + _likely_slips(model, frame, panel)
     warnings += differences_from_lavaan(model.table) + check_lavaans_options(model, options)
@@ -79,7 +82,7 @@ def check_panel(model: Model, panel: Panel) -> None:
     for item, labels in model.coding.categories.items():
         for code in np.setdiff1d(np.arange(len(labels)), panel.values[:, model.coding.items.index(item)]):
             raise DataError(f"Nobody gave category {labels[code]} of {item}.")
-    _check_categories(model, panel)
+    check_categories(model, panel)
 
 
 def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
@@ -123,6 +126,11 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
         factor.column for factor in graph.factors if isinstance(factor, Covariate) and not isinstance(factor, Decay)
     }
     coding.derived, coding.derived_covariates = dict(graph.derived), [name for name in graph.derived if name in used]
+    coding.ranges = {
+        item.name: [*(limit if np.isfinite(limit) else None for limit in item.kind.limits), item.kind.is_count]
+        for item in graph.observed
+        if np.isfinite(item.kind.limits).any()
+    }
     coding.unit_columns = sorted({partition.by for partition in graph.partitions if partition.by} - used)
     return coding
 
@@ -161,36 +169,8 @@ def _default_time(graph: Graph, frame: Frame, clock: Clock, has_persons: bool) -
     return found if has_persons else None
 
 
-def _ordinal_items(graph: Graph, frame: Frame, options: Options) -> tuple[set[str], list[str]]:
-    warnings = ["std_lv has no effect, because the model has no latent variable."] * (
-        options.std_lv and not graph.latents
-    )
-    if options.ordered is True:
-        return {variable.name for variable in graph.observed}, warnings
-    named = {frame.column(name, " (named in ordered)").name for name in options.ordered}
-    unused = named - {frame.match(variable.name) for variable in graph.observed}
-    if unused:
-        warnings.append(
-            f"ordered has no effect on {listing(sorted(map(str, unused)))}: only modelled columns can be ordinal. "
-            "To treatment-code a covariate, make it categorical."
-        )
-    return {v.name for v in graph.observed if v.thresholds or frame.match(v.name) in named}, warnings
-
-
 def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:
-    for item, values in zip(coding.items, panel.values.T):
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        if np.isnan(low):
-            raise DataError(f"The item {item} is empty: no usable row has a value. Remove it, or check missing_values.")
-        if low == high and item in coding.categories:
-            raise DataError(
-                f"The ordinal item {item} has a single category, {coding.categories[item][0]}, in every row. "
-                "It needs at least two: remove it from the model."
-            )
-        if low == high:
-            raise DataError(f"The item {item} is constant: every row has the value {low:g}. Remove it from the model.")
-        if high - low < 1 / limits.LARGEST_VALUE:
-            raise DataError(f"The item {item} varies by only {high - low:.1g}, too little to compute with. Rescale it.")
+    check_items_vary(graph, panel, coding)
     for name, column in panel.covariates.items():
         if column.min() == column.max():
             value = coding.levels[name][0] if name in coding.levels else f"{column[0]:g}"
@@ -206,26 +186,6 @@ def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:
             f"Each {coding.id} has only one row, so there is no series for {terms}. Check id. If the data is "
             "wide: " + RESHAPE.format(stub="y", sep="_")
         )
-
-
-def _check_categories(model: Model, panel: Panel) -> None:
-    """A threshold that belongs to one group needs that group to use the categories on both its sides."""
-    table, coding = model.table, model.coding
-    uses = np.count_nonzero(table.matrix, axis=0)
-    for item, variable in enumerate(model.graph.observed):
-        for number, threshold in variable.thresholds.items():
-            for entry in table.entries_of[threshold]:
-                own = table.free_of_entry[table.entries.index(entry)] if entry.group is not None else -1
-                if own < 0 or uses[own] > 1:
-                    continue
-                used = panel.values[panel.group[panel.person] == entry.group, item]
-                for category in (code for code in (number - 1, number) if code not in used):
-                    raise DataError(
-                        f"Nobody in group {coding.groups[entry.group or 0]} gave category "
-                        f"{coding.categories[variable.name][category]} of {variable.name}, so {entry.name} cannot be "
-                        "estimated. Share the item's thresholds between groups, or merge that category "
-                        "with a neighbour."
-                    )
 
 
 def _second_solutions(model: Model) -> Iterator[str]:

@@ -59,7 +59,7 @@ class _Refits:
         """Then a threshold has no finite estimate."""
         layout, table, sample = self.space.layout, self.space.table, likelihood.sample
         for item in layout.threshold_items:
-            places, answers = layout.thresholds_of(item), sample.values[:, item]
+            places, answers = layout.kind_parameters(item), sample.values[:, item]
             drawn = np.repeat(likelihood.weights > 0, sample.counts) & ~np.isnan(answers)
             counts = np.zeros((table.group_count, len(places) + 1))
             np.add.at(counts, (sample.row_group[drawn], answers[drawn].astype(np.intp)), 1)

@@ -18,7 +18,7 @@ def made_up_rows(graph: Graph, options: Options) -> pd.DataFrame:
         "gp(), random(), rv(), a level: block, time, a power or an interaction": graph.ties_rows
         or graph.derived
         or not is_linear,
-        "an ordinal item": options.ordered or any(item.thresholds for item in graph.observed),
+        "an item that is not continuous": options.ordered or any(not item.kind.is_exact for item in graph.observed),
         f'se="{options.se}"': options.se not in ("auto", "standard", "none"),
         "id, cluster, time or missing_values": options.id is not None or options.time or options.missing_values,
     }

@@ -15,6 +15,7 @@ from ..results.wide import why_not_wide
 from .binding import BoundModel
 from .descriptives import describe_sample
 from .estimators import choose_estimator
+from .item_checks import floors_and_ceilings
 from .multilevel_traps import blended_effects
 from .person_columns import check_constant_persons
 from .standard_errors import add_covariance, choose_se, sandwich
@@ -44,6 +45,7 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
             without_se=[entries[index].name for index in sorted(degeneracies.without_se)],
             on_boundary=[entries[index].name for index in sorted(degeneracies.on_boundary)],
             warnings=bound.warnings + doubts + degeneracies.warnings,
+            notes=[] if options.sample_cov is not None else list(floors_and_ceilings(model.graph, bound.panel)),
             information=options.information,
             is_clustered=options.cluster is not None and not model.graph.ties_rows,
             from_moments=options.sample_cov is not None,

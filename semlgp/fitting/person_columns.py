@@ -82,14 +82,14 @@ def check_constant_persons(graph: Graph, panel: Panel, coding: Coding, zeros: se
 
     `zeros` are the parameters that are fixed or estimated at 0.
     """
-    rvs = {item: _rvs_of_spread(item) for item in graph.observed if item.kind.is_exact and not item.per_person}
+    rvs = {item: _rvs_of_spread(item) for item in graph.observed if not item.per_person}
     if not any(rvs.values()):
         return []
     first, values = panel.offsets[:-1], dict(zip(graph.observed, panel.values.T))
     varies = {v: np.fmax.reduceat(column, first) > np.fmin.reduceat(column, first) for v, column in values.items()}
     warnings = []
     for item in (item for item, own in rvs.items() if own):
-        counts = np.add.reduceat(~np.isnan(values[item]), first, dtype=int)
+        counts = np.add.reduceat(item.kind.is_measured(values[item]), first, dtype=int)
         is_constant, causes = (counts > _FEW_ANSWERS) & ~varies[item], _causes(item)
         peers = [v for v in graph.observed if _causes(v) & causes or rvs.get(v, set()) & rvs[item]]
         is_stuck = is_constant & ~np.any([varies[peer] for peer in peers], axis=0)
@@ -97,14 +97,14 @@ def check_constant_persons(graph: Graph, panel: Panel, coding: Coding, zeros: se
         if is_stuck.any() and all(_can_vanish(cause, zeros) for cause in causes):
             raise DataError(
                 f"{_who(panel, coding, is_stuck, item)} With {names} their variance can shrink to zero, so the "
-                "likelihood has no maximum. If the item has few values, pass it in ordered. Otherwise leave those "
-                "persons out, and report that."
+                "likelihood has no maximum. If they stay at an end of the scale, make the item censored(); if it has "
+                "few values, pass it in ordered. Otherwise leave those persons out, and report that."
             )
         if is_constant.any():
             warnings.append(
                 f"{_who(panel, coding, is_constant, item)} They can make the differences between persons in {names} "
-                "look far too large. If the item has few values, pass it in ordered; or see how the estimates change "
-                "without those persons."
+                "look far too large. If they stay at an end of the scale, make the item censored(); if it has few "
+                "values, pass it in ordered. Or see how the estimates change without those persons."
             )
     return warnings
 

@@ -47,7 +47,7 @@ class Fit:
     @property
     def trace(self) -> pd.DataFrame:
         """StEM's estimates at each iteration, burn-in included."""
-        return self._by_name(self._fitted.results.trace, "Only a StEM fit, of ordinal items, has a trace.")
+        return self._by_name(self._fitted.results.trace, "Only a StEM fit has a trace.")
 
     @property
     def bootstrap_draws(self) -> pd.DataFrame:
@@ -222,7 +222,13 @@ class Fit:
         return implied_moments.residual_covariances(self._fitted, kind)
 
     def predict(
-        self, data: Any = None, times: Any = None, ids: Any = None, level: float = 0.95, person_data: Any = None
+        self,
+        data: Any = None,
+        times: Any = None,
+        ids: Any = None,
+        level: float = 0.95,
+        person_data: Any = None,
+        scale: str = "latent",
     ) -> pd.DataFrame:
         """Each person's curves, with bands.
 
@@ -239,6 +245,8 @@ class Fit:
             Of the bands.
         person_data : data frame or path
             As for `fit()`, for the persons in `data`. Their person-level outcomes may be left out.
+        scale : str
+            "latent", or "response" for each item's expected answer. `latent` then names the item.
 
         Returns
         -------
@@ -252,7 +260,7 @@ class Fit:
         3
         """
         return prediction.predict(
-            self._fitted, prediction.panel_for(self._fitted, data, times, person_data), times, ids, level
+            self._fitted, prediction.panel_for(self._fitted, data, times, person_data), times, ids, level, scale
         )
 
     def mean_curve(self, times: Any = None, level: float = 0.95) -> pd.DataFrame:

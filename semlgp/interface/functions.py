@@ -115,7 +115,7 @@ def fit(
         Set each latent variable's scale by a variance of 1, and not by its first loading.
     estimator : str
         "ml" for continuous items, or "mlr" for lavaan's robust tests; "stem" or the quicker, approximate "ep" if any
-        is ordinal.
+        is ordinal, censored or a count.
     se : str
         "auto" is "jackknife" for a model with gp() or rv() and 10 persons in each group, or else "standard", which
         takes persons to be alike. There are also "robust", "bootstrap" and "none".

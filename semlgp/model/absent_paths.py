@@ -41,7 +41,7 @@ def add_absent_paths(graph: Graph, by_group: bool) -> list[Parameter]:
     )
     for a, b in (pair for pair in combinations(variables, 2) if pair[0].per_person == pair[1].per_person):
         if frozenset((a, b)) not in covarying and (a.latent == b.latent or (a in structural and b in structural)):
-            pairs.between(a, b)
+            pairs.between(a, b, with_residuals=True)
     for target, driver in permutations([variable for variable in variables if variable.drifting], 2):
         is_alike = bool(target.drifting and target.drifting.initial) == bool(
             driver.drifting and driver.drifting.initial

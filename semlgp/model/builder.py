@@ -1,6 +1,5 @@
 """Statements to a model graph."""
 
-import re
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -17,7 +16,7 @@ from .drift import add_drifts, check_drifts
 from .expressions import labels_in, summands
 from .graph import INTERCEPT, Graph, Known, Parameter, Role, Variable
 from .group_blocks import merge_blocks
-from .items import ORDINAL
+from .item_statements import add_item_terms
 from .levels import SUFFIX, Namesake, join_parts, read_levels
 from .modifiers import Modifier, factors, modify, read_modifier, split_term
 from .person_level import check_person_level, drop_lone_level, mark_person_level
@@ -33,6 +32,7 @@ _SECTIONS = [
     Role.INTERCEPT,
     Role.OFFSET,
     Role.THRESHOLD,
+    Role.SIZE,
     Role.WHITE,
 ]
 
@@ -102,7 +102,7 @@ class _Builder:
             self._variable(name).is_covariate = True
         for statement in self.said["=~"]:
             self._add_loadings(statement)
-        self._add_thresholds()
+        self._add_item_terms()
         for statement in self.said["~"]:
             declare_bases(graph, self._variable(statement.left), statement.right)
         # A statement that only names a gp()'s offset may stand before that gp().
@@ -205,31 +205,14 @@ class _Builder:
             modify([loading], modifiers, term)
             _mark([loading], barred)
 
-    def _add_thresholds(self) -> None:
-        categories = self.graph.known.categories if self.graph.known else {}
-        for variable in self.graph.observed:
-            for number in range(1, categories.get(variable.name, 0)):
-                self._threshold(variable, number)
-        for statement in self.said["|"]:
-            variable = self._variable(statement.left)
-            if variable.latent:
-                raise statement.error(f"{variable.text} is latent, so it has no thresholds. Give them to its items.")
-            most = categories.get(variable.name, limits.CATEGORIES) - 1
-            for modifiers, term, barred in self._terms(statement.right, statement.bar):
-                if not re.fullmatch("t[1-9][0-9]?", word(term) or "") or int(str(term)[1:]) > most:
-                    raise term.error(
-                        f"The thresholds of {variable.text} are t1 to t{most}, one fewer than its categories. "
-                        "A bar for groups goes at the end of a whole statement: y ~ 1 | group."
-                    )
-                threshold = self._threshold(variable, int(str(term)[1:]))
-                modify([threshold], modifiers, term)
-                _mark([threshold], barred)
-
-    def _threshold(self, variable: Variable, number: int) -> Parameter:
-        variable.kind = ORDINAL
-        if number not in variable.thresholds:
-            variable.thresholds[number] = self.graph.add(variable, "|", f"t{number}", Role.THRESHOLD)
-        return variable.thresholds[number]
+    def _add_item_terms(self) -> None:
+        written = [
+            (self._variable(statement.left), term)
+            for statement in self.said["|"]
+            for term in self._terms(statement.right, statement.bar)
+        ]
+        for parameter, barred in add_item_terms(self.graph, written):
+            _mark([parameter], barred)
 
     def _add_terms(self, statement: Statement) -> None:
         variable, adds_parameters = self._variable(statement.left), False

@@ -58,6 +58,7 @@ class ConditionalGraph:
             variable.coefficients = {key: twin[p] for key, p in variable.coefficients.items()}
             variable.rates = {key: twin[p] for key, p in variable.rates.items()}
             variable.thresholds = {key: twin[p] for key, p in variable.thresholds.items()}
+            variable.size = variable.size and twin[variable.size]
             variable.drifts = [twin[drift] for drift in variable.drifts]
             variable.unit_terms = [
                 replace(term, variances={key: twin[p] for key, p in term.variances.items()})

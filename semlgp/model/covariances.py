@@ -19,7 +19,7 @@ def white_of(graph: Graph, variable: Variable) -> Parameter:
 def add_default_whites(graph: Graph) -> None:
     for variable in graph.variables.values():
         is_trajectory = variable.has_own_coefficients and len(variable.loadings) == 1
-        if not variable.latent or not (variable.processes or is_trajectory):
+        if not (variable.processes or is_trajectory if variable.latent else variable.kind.is_count):
             white_of(graph, variable)
 
 
@@ -58,7 +58,9 @@ class Pairs:
         """The parameters that `left ~~ term` names, with the modifiers put on them."""
         if isinstance(term, Name) and names_a_variable(self.graph, left, term):
             right = self.graph.variables[term.text]
-            found = [white_of(self.graph, left)] if right is left else self._written(left, right, term)
+            # A modifier that has one of the other like terms to go on does not ask for a residual covariance.
+            is_asked = right is not left and not (modifiers and self.between(left, right))
+            found = [white_of(self.graph, left)] if right is left else self._written(left, right, term, is_asked)
             if right is not left and len(modifiers) == 1 and modifiers[0].fixes_zero and not modifiers[0].by_group:
                 for parameter in found:
                     parameter.removed = True
@@ -69,52 +71,79 @@ class Pairs:
         return found
 
     def add_defaults(self) -> None:
-        for a, b in default_pairs(self.graph):
+        graph = self.graph
+        for a, b in default_pairs(graph):
             if a.per_person != b.per_person and frozenset((a.name, b.name)) not in self.made:
                 self._with_coefficients(a, b, [term for term in a.randoms if not term.name])
-                continue
-            if not self.between(a, b) and self.graph.conventions.follows_lavaan and _without_residual_covariance(a, b):
-                self.graph.warnings.append(
-                    f"lavaan would let the residuals of {a.text} and {b.text} covary, which an ordinal item's cannot "
-                    f"here. For that, let a latent variable carry it: {_carrier_hint(self.graph, a, b)}"
+            elif not self.between(a, b) and graph.conventions.follows_lavaan and a.white and b.white:
+                graph.warnings.append(
+                    f"lavaan would let the residuals of {a.text} and {b.text} covary. {self._why_apart(a, b)}"
+                )
+        for key, found in self.made.items():
+            a, b = (variable for variable in graph.variables.values() if variable.name in key)
+            if self._may_covary(a, b) and not any(pair.role is Role.WHITE for pair in found):
+                graph.notes.append(
+                    f"Between {a.text} and {b.text}, uncorrelated: their residuals. {a.text} ~~ {b.text} frees that."
                 )
 
-    def _written(self, left: Variable, right: Variable, term: Node) -> list[Parameter]:
-        found = self.between(left, right)
+    def _written(self, left: Variable, right: Variable, term: Node, with_residuals: bool = False) -> list[Parameter]:
+        found = self.between(left, right, with_residuals)
         if found:
             return found
-        if kind := _without_residual_covariance(left, right):
-            raise term.error(
-                f"An {kind} item has no residual covariance. Let a latent variable carry it, with -1 for one loading "
-                f"if it is negative: {_carrier_hint(self.graph, left, right)}"
-            )
         if left.per_person != right.per_person:
             steady, changing = (left, right) if left.per_person else (right, left)
             raise term.error(
                 f"{steady.text} has one value for each person, and {changing.text} changes. Let it covary with each "
                 f"person's own level: {changing.text} ~ rv(level)*1; level ~~ {steady.text}."
             )
+        for item in (variable for variable in (left, right) if variable.kind.is_count and not variable.white):
+            raise term.error(
+                f"{item.text} is a count, which has no residual to covary. Give its log mean one: "
+                f"{item.text} ~~ {item.text}."
+            )
+        if left.white and right.white and not self._may_covary(left, right):
+            raise term.error(self._why_apart(left, right))
         raise term.error(
             f"{left.text} and {right.text} have no like terms to covary. Give both a white variance, a random() term, "
             f"{' or '.join(f'gp({name})' for name in pairing_kernels())}."
         )
 
-    def between(self, a: Variable, b: Variable) -> list[Parameter]:
+    def between(self, a: Variable, b: Variable, with_residuals: bool = False) -> list[Parameter]:
+        """In fit(), the residuals of items that are not both continuous covary only `with_residuals`."""
         key = frozenset((a.name, b.name))
-        if key not in self.made:
-            self.made[key] = self._make(a, b)
+        is_usual = self.graph.conventions.follows_lavaan or (a.kind.is_exact and b.kind.is_exact)
+        has_residuals = any(pair.role is Role.WHITE for pair in self.made.get(key, ()))
+        residuals = []
+        if (with_residuals or is_usual) and not has_residuals and self._may_covary(a, b):
+            residuals.append(self.graph.add(a, "~~", b.text, Role.WHITE, between=(a.white, b.white)))
+        self.made[key] = residuals + (self.made[key] if key in self.made else self._make(a, b))
         return self.made[key]
 
+    def _may_covary(self, a: Variable, b: Variable) -> bool:
+        """Whether their white noises can. A person-level column's is integrated over with its own answer alone."""
+        if not (a.white and b.white) or self._are_across_levels(a, b):
+            return False
+        has_series = not all(variable.per_person for variable in self.graph.observed) or self.graph.has_levels
+        is_barred = self.graph.conventions.first_rules or (has_series and (a.per_person or b.per_person))
+        return (a.kind.is_exact and b.kind.is_exact) or not is_barred
+
+    def _are_across_levels(self, a: Variable, b: Variable) -> bool:
+        return a.per_person != b.per_person and bool(self.graph.known or (a if b.per_person else b).randoms)
+
+    def _why_apart(self, a: Variable, b: Variable) -> str:
+        kind = next(variable.kind.name for variable in (a, b) if not variable.kind.is_exact)
+        return (
+            f"A person-level {kind} column has no residual covariance here. Let a latent variable carry it, with -1 "
+            f"for one loading if it is negative: {_carrier_hint(self.graph, a, b)}"
+        )
+
     def _make(self, a: Variable, b: Variable) -> list[Parameter]:
-        if a.per_person != b.per_person and (self.graph.known or (a if b.per_person else b).randoms):
+        """All but the covariance of the white noises."""
+        if self._are_across_levels(a, b):
             changing, steady = (a, b) if b.per_person else (b, a)
             return self._with_coefficients(changing, steady, changing.randoms)
         ends: list[tuple[str, Parameter, Parameter]] = []
         apart = []
-        if kind := _without_residual_covariance(a, b):
-            apart.append(f"their residuals, because an {kind} item has no residual covariance")
-        elif a.white and b.white:
-            ends.append(("", a.white, b.white))
         if all(variable.latent or not variable.is_indicator for variable in (a, b)):
             for first, second in product(a.randoms + a.unit_terms, b.randoms + b.unit_terms):
                 if first.partition != second.partition or (first.name != second.name and not first.partition):
@@ -138,14 +167,14 @@ class Pairs:
 
     def _with_coefficients(self, changing: Variable, steady: Variable, terms: list[RandomTerm]) -> list[Parameter]:
         """A person-level variable can covary only with the random() coefficients of one that changes."""
-        own = white_of(self.graph, steady)
+        own = white_of(self.graph, steady) if steady.kind.is_exact else None
         return [
             self.graph.add(
                 changing, "~~", f"{steady.text}.{term.prefix}cov({column.text})", Role.RANDOM, between=(variance, own)
             )
             for term in terms
             for column, variance in term.variances.items()
-            if steady.kind.has_residual_covariance
+            if own
         ]
 
     def _by_name(self, left: Variable, term: Node) -> list[Parameter]:
@@ -178,7 +207,9 @@ class Pairs:
             return [white_of(self.graph, left)] if right and last == "white" else []
         own = {process.label: process.variance for process in left.processes} | {"white": left.white}
         own |= {f"{process.label}.initial": process.initial[1] for process in left.processes if process.initial}
-        return [pair for pair in self._written(left, right, name) if own.get(last) in (pair.between or ())]
+        return [
+            pair for pair in self._written(left, right, name, last == "white") if own.get(last) in (pair.between or ())
+        ]
 
     def _random(self, left: Variable, call: Call) -> list[Parameter]:
         terms, whole = left.randoms + left.unit_terms, call.function.bare or ""
@@ -221,11 +252,6 @@ class Pairs:
         return any(_without_levels(column) == _without_levels(other) for other in columns) and (
             column in columns or not any(getattr(factor, "level", None) for factor in column.factors)
         )
-
-
-def _without_residual_covariance(*variables: Variable) -> str | None:
-    """The name of such a kind of item among them."""
-    return next((variable.kind.name for variable in variables if not variable.kind.has_residual_covariance), None)
 
 
 def _without_levels(column: Column) -> set[object]:

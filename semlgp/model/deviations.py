@@ -71,6 +71,6 @@ def check_dimensions(graph: Graph) -> None:
         raise ModelError(
             f"The model has {len(sampled)} variables to integrate over, and the limit is {limits.SAMPLED_VARIABLES}: "
             f"{listing(sampled)}. Each rv() of a variance, a lengthscale, a drift or a path counts, and each "
-            "ordinal person-level column. Put one name on several parameters, as in a + b ~ gp(exp, "
+            "person-level column that is not continuous. Put one name on several parameters, as in a + b ~ gp(exp, "
             "variance=rv(swing)), or remove some."
         )

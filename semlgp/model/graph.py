@@ -94,6 +94,7 @@ class Role(Enum):
     DRIFT = auto()
     OFFSET = auto()  # of a process at time 0
     THRESHOLD = auto()
+    SIZE = auto()  # of a negative binomial count
     WHITE = auto()  # this and the next four are variances or covariances
     RANDOM = auto()
     UNIT = auto()  # of random() coefficients that are new in each unit, such as a day
@@ -145,7 +146,7 @@ class Parameter:
     @property
     def is_on_logs(self) -> bool:
         """Positive, and never zero."""
-        return self.role is Role.KERNEL or self.events is not None
+        return self.role in (Role.KERNEL, Role.SIZE) or self.events is not None
 
     @property
     def is_positive(self) -> bool:
@@ -167,7 +168,7 @@ class Parameter:
             return [(self.variable, 1), (cause, -1)]
         if self.between is not None:
             return [(end.variable, 1) for end in self.between]
-        if self.role in (Role.RATE, Role.KERNEL, Role.LINK):
+        if self.role in (Role.RATE, Role.KERNEL, Role.LINK, Role.SIZE):
             return []
         return [(self.variable, 2 if self.is_variance else 1)]
 
@@ -229,6 +230,7 @@ class Variable:
     coefficients: dict[Column, Parameter] = field(default_factory=dict)
     rates: dict[str, Parameter] = field(default_factory=dict)
     thresholds: dict[int, Parameter] = field(default_factory=dict)
+    size: Parameter | None = None
     processes: list[Process] = field(default_factory=list)
     randoms: list[RandomTerm] = field(default_factory=list)
     unit_terms: list[RandomTerm] = field(default_factory=list)  # those with a partition
@@ -255,6 +257,11 @@ class Variable:
         """What places an indicator on its scale."""
         thresholds = (self.part_of or self).thresholds
         return self.targets or list(thresholds.values()) or [self.intercept]
+
+    @property
+    def kind_parameters(self) -> list[Parameter]:
+        """Those that its kind of item has of its own: the thresholds from the lowest up, or the size."""
+        return [self.size] if self.size else [threshold for _, threshold in sorted(self.thresholds.items())]
 
     @property
     def random_variances(self) -> list[Parameter]:

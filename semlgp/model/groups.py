@@ -35,6 +35,8 @@ def kinds_of(parameter: Parameter) -> set[str]:
             return {"loadings"}
         case Role.THRESHOLD:
             return {"thresholds"}
+        case Role.SIZE:
+            return {"residuals"}
         case Role.INTERCEPT:
             return {"means" if parameter.variable.latent else "intercepts"}
         case Role.KERNEL | Role.LINK:

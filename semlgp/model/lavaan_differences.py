@@ -82,12 +82,12 @@ def _other_covariances(graph: Graph) -> Iterator[str]:
             for a, b in pairs
             if (a, b) not in others
             and frozenset((a, b)) not in written
-            and a.kind.has_residual_covariance
-            and b.kind.has_residual_covariance
+            and a.white
+            and b.white
             and not (graph.conventions.orthogonal and a.latent and b.latent)
         ]
 
-    ours, theirs = default_pairs(graph), lavaan_pairs(graph)
+    ours, theirs = [(a, b) for a, b in default_pairs(graph) if a.kind.is_exact and b.kind.is_exact], lavaan_pairs(graph)
     statements = [f"{a.text} ~~ 0*{b.text}" for a, b in unsaid(ours, theirs)]
     statements += [f"{a.text} ~~ {b.text}" for a, b in unsaid(theirs, ours)]
     if statements:

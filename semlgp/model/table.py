@@ -93,8 +93,8 @@ class Table:
             parameter = entry.parameter
             if entry.value is None:
                 continue
-            is_inexact = not parameter.variable.kind.is_exact
-            needs_noise = parameter.is_on_logs or (is_inexact and parameter.role is Role.WHITE)
+            sets_scale = parameter.role is Role.WHITE and not parameter.variable.kind.has_scale
+            needs_noise = parameter.is_on_logs or sets_scale
             if parameter.is_positive and (entry.value < 0 or (entry.value == 0 and needs_noise)):
                 raise ModelError(f"{entry.name} must be positive, but it is fixed to {entry.value:g}.")
             if parameter.rv and parameter.is_positive and entry.value == 0:

@@ -14,6 +14,7 @@ from ..analysis.curves import population
 from ..analysis.curves.prediction import predict
 from ..analysis.curves.requests import find_persons
 from ..data.panel import Panel
+from ..engine.likelihood.places import gather
 from ..engine.starts.sample_moments import basis_means
 from ..errors import ModelError, check_choice
 from ..model.graph import Variable
@@ -90,7 +91,7 @@ def _plot_times(fitted: Fitted, panel: Panel, persons: np.ndarray) -> pd.DataFra
 
 
 def _responses(axes: Any, fitted: Fitted, panel: Panel, person: int, variable: Variable) -> None:
-    """Each item, put on the variable's scale. An ordinal answer stands in the middle of its interval."""
+    """Each item, put on the variable's scale. An ordinal answer stands amid its interval, and a count as its log."""
     layout, theta, rows = fitted.model.layout, fitted.theta[panel.group[person]], panel.rows_of(np.array([person]))
     items = (
         [loading.variable for loading in variable.loadings if not loading.variable.latent]
@@ -99,13 +100,14 @@ def _responses(axes: Any, fitted: Fitted, panel: Panel, person: int, variable: V
     )
     for number, item in enumerate(items):
         index = fitted.model.coding.items.index(item.name)
-        thresholds = theta[None, layout.thresholds_of(index)]
-        values = item.kind.typical_values(panel.values[rows, index], 0 * rows, thresholds, np.ones(1))
+        own, reach = theta[layout.kind_parameters(index)], np.array(float(not item.kind.has_scale))
+        values = item.kind.typical_values(panel.values[rows, index], own, reach)
         if variable.latent:
             loading = theta[layout.paths.edges[layout.index[item], layout.index[variable]]]
             intercept = theta[layout.places(own.intercept for own in filter(None, (item, item.part)))].sum()
             values = (values - intercept) / (loading or np.nan)
         label = f"{item.name} (rescaled)" if variable.needs_scale else item.name
+        label = f"log({item.name} + 0.5)" + " (rescaled)" * variable.latent if item.kind.is_count else label
         style = {"marker": "os^vD"[number % 5], "color": colour(1 + number % 6), "ms": 2.5, "mew": 0, "alpha": 0.8}
         axes.plot(panel.time[rows], values, ls="", label=literal(label), **style)
 
@@ -148,7 +150,9 @@ def _items(fitted: Fitted) -> Any:
     layout, coding, theta = fitted.model.layout, fitted.model.coding, fitted.theta
     items = [item for item in fitted.model.graph.observed if not item.kind.is_exact or item.is_indicator]
     if not items:
-        raise ModelError('plot("items") shows indicators and ordinal items, and this model has none. Try "curves".')
+        raise ModelError(
+            'plot("items") shows indicators and items that are not continuous, and this model has none. Try "curves".'
+        )
     figure, grid = panels(len(items), width=3.6, height=2.8)
     coefficients = np.array([average_coefficients(fitted, group, own) for group, own in enumerate(theta)])
     means = np.einsum("gvc,gc->gv", coefficients, basis_means(fitted.descriptives.basis_root))
@@ -158,8 +162,11 @@ def _items(fitted: Fitted) -> Any:
         row, column = layout.index[item], layout.index[source]
         scale = np.linspace((means - 3 * sds)[:, column].min(), (means + 3 * sds)[:, column].max(), 200)
         expected = means[:, [row]] + layout.paths.total_effects(theta)[:, row, [column]] * (scale - means[:, [column]])
-        cuts = theta[:, layout.places(list(item.thresholds.values()))]
-        lines = item.kind.response_curves(expected, cuts, theta[:, layout.paths.white[row, row]])
+        own, white = (
+            theta[:, None, layout.places(item.kind_parameters)],
+            gather(theta, layout.paths.white)[:, row, [row]],
+        )
+        lines = item.kind.response_curves(expected, white, own).mT
         groups = fitted.model.group_labels if not np.allclose(lines, lines[0]) else [""]
         for group, name in enumerate(groups):
             for index, (line, category) in enumerate(zip(lines[group], coding.categories.get(item.name, [""]))):

@@ -17,7 +17,16 @@ from ..results.standardized import standardized_theta
 from .document import Section, as_html, as_latex, as_markdown, as_text
 from .saturated_test import saturated_test
 
-_TITLES = ("Latent Variables", "Regressions", "Covariances", "Intercepts", "Thresholds", "Variances", "Kernels")
+_TITLES = (
+    "Latent Variables",
+    "Regressions",
+    "Covariances",
+    "Intercepts",
+    "Thresholds",
+    "Variances",
+    "Dispersion",
+    "Kernels",
+)
 # What each kind of standard error is called, and what it means for series.
 _ERRORS = {
     "standard": (
@@ -160,6 +169,7 @@ def _title(parameter: Parameter) -> str:
         Role.LOADING: "Latent Variables",
         Role.INTERCEPT: "Intercepts",
         Role.THRESHOLD: "Thresholds",
+        Role.SIZE: "Dispersion",
         Role.WHITE: "Variances",
         Role.RANDOM: "Variances",
         Role.UNIT: "Variances",
@@ -193,12 +203,12 @@ def _parameter_section(
 ) -> Section:
     table, place = fitted.model.table, fitted.model.layout.place
     # A test of whether a lengthscale is zero would mean nothing, so kernels get intervals.
-    with_interval = title == "Kernels" or fitted.results.se == "bootstrap"
+    with_interval = title in ("Kernels", "Dispersion") or fitted.results.se == "bootstrap"
     by_heading: dict[str, list[list[str]]] = {}
     for parameter in parameters:
         entry, variable = table.entries[table.entry_of[group, place[parameter]]], parameter.variable
         heading, name = f"{parameter.lhs} {parameter.op}", parameter.rhs
-        if parameter.role is Role.THRESHOLD:
+        if parameter in variable.kind_parameters:
             heading, name = "", parameter.name
         elif parameter is variable.white or parameter is variable.intercept:
             is_explained = (
@@ -237,4 +247,4 @@ def _notes(fitted: Fitted) -> Iterator[str]:
     yield from ESTIMATORS[results.estimator].notes(results)
     if looks_like_unix_time(fitted.descriptives.time_range[0]) and not coding.clock.is_stamped:
         yield "Time looks like Unix seconds. Then lengthscales are in seconds, and intercepts refer to 1 January 1970."
-    yield from fitted.model.graph.notes
+    yield from fitted.model.graph.notes + results.notes

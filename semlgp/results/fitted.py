@@ -166,6 +166,7 @@ class Results:
     information: str = "observed"
     is_clustered: bool = False  # by cluster=, so each row is a case, as in lavaan
     from_moments: bool = False  # the rows are made up from sample_cov
+    notes: list[str] = field(default_factory=list)  # for the summary, about the data
     no_test: str = ""  # why the design has no saturated model
 
 

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from ...engine.likelihood.places import gather
 from ...engine.maximum.degeneracies import AT_ZERO
+from ...engine.starts.sample_moments import basis_means
 from ...errors import ModelError
 from ...model.graph import Parameter
 from ...results.fitted import Fitted
-from ...results.moments import averaged_over_rvs, occasion_covariance
+from ...results.moments import average_coefficients, averaged_over_rvs, occasion_covariance
 from ..curves.person_effects import posterior_effects
 from ..curves.population import curve_variables
 from ..curves.prediction import predict, shown_order
@@ -53,9 +55,20 @@ def _of_curves(fitted: Fitted) -> list[tuple[str, str, float, float]]:
     for group, (label, typical) in enumerate(zip(fitted.model.group_labels, fitted.theta)):
         theta = averaged_over_rvs(fitted, group, typical)
         covariance, total = occasion_covariance(fitted, group), layout.paths.total_effects(theta)
+        means = average_coefficients(fitted, group, typical) @ basis_means(fitted.descriptives.basis_root)[group]
+        sampling = np.array(
+            [
+                own.kind.sampling_variance(
+                    means[index], covariance[index, index], theta[layout.places(own.kind_parameters)]
+                )
+                for own, index in layout.index.items()
+            ]
+        )
         for column, variable in enumerate(variables):
             index = layout.index[variable]
-            variance = covariance[index, index] - (0 if variable.latent else theta[layout.paths.white[index, index]])
+            variance = covariance[index, index] - (
+                0 if variable.latent else gather(theta, layout.paths.white)[index, index]
+            )
             measures, weights = [variable], np.zeros(len(layout.variables))
             while measures:
                 measure = measures.pop()
@@ -63,7 +76,11 @@ def _of_curves(fitted: Fitted) -> list[tuple[str, str, float, float]]:
                 # The sum score takes each item in the direction of its loading.
                 weights[layout.index[measure]] = 0 if measure.latent else np.sign(total[layout.index[measure], index])
             with np.errstate(all="ignore"):
-                occasion = (weights @ total[:, index]) ** 2 * variance / (weights @ covariance @ weights)
+                occasion = (
+                    (weights @ total[:, index]) ** 2
+                    * variance
+                    / (weights @ covariance @ weights + weights**2 @ sampling)
+                )
                 # A column's curve has its level-2 part in it.
                 between = covariance[(layout.index[variable.part],) * 2] if variable.part else 0.0
                 curve = 1 - uncertainty[row_group == group, column].mean() / (variance + between)

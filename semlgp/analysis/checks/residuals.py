@@ -15,6 +15,9 @@ from ...results.fitted import Fitted
 from ...results.moments import mean_coefficients
 from ..curves.prediction import shown_order
 
+# Added to a drawn log mean, whose covariance matrix may be singular.
+_COUNT_NOISE = 0.01
+
 
 def residuals(fitted: Fitted, by: str) -> pd.DataFrame:
     check_choice("by", by, ("response", "person"))
@@ -50,21 +53,22 @@ def _standardize(fitted: Fitted, likelihood: Likelihood, mean: np.ndarray, varia
     columns = zip(layout.kinds, sample.values.T, mean.T, np.sqrt(variance).T, uniform.T)
     return np.column_stack(
         [
-            kind.residuals(answers, group, theta[:, layout.thresholds_of(item)], *others)
+            kind.residuals(answers, theta[:, layout.kind_parameters(item)][group], *others)
             for item, (kind, answers, *others) in enumerate(columns)
         ]
     )
 
 
 def _person_fit(fitted: Fitted, likelihood: Likelihood, left_out: np.ndarray) -> pd.DataFrame:
-    """Each person's Mahalanobis distance, which is chi-square under the model. Ordinal items give a draw of y*."""
+    """Each person's Mahalanobis distance, which is chi-square under the model. Where y* is hidden, it is drawn."""
     panel, theta, layout, sample = fitted.data("residuals()"), likelihood.theta, likelihood.layout, likelihood.sample
     values = sample.values
     if isinstance(likelihood, EPLikelihood):
-        likelihood.seed(fitted.results.seed, Purpose.RESIDUALS, np.arange(sample.persons) + 1)
-        *_, values = underlying_draws(likelihood, theta, chains=1)
+        chains = likelihood.new_chains(fitted.results.seed, Purpose.RESIDUALS, np.arange(sample.persons) + 1)
+        ((values, likelihood.site_variance[:]),) = underlying_draws(likelihood, theta, chains, 1, _COUNT_NOISE)
         likelihood.site_mean[:] = values
-    mean, variance = cell_predictions(likelihood, theta, Task.GRADIENT, with_sites=False)
+    mean, variance = cell_predictions(likelihood, theta, Task.GRADIENT, with_sites=not likelihood.is_exact)
+    variance += likelihood.site_variance if isinstance(likelihood, EPLikelihood) else 0.0
     basis = layout.basis.of_sample(sample, theta)
     expected = np.einsum("npc,nc->np", mean_coefficients(layout, theta)[:, layout.observed][sample.row_group], basis)
     distance, count, squares = (

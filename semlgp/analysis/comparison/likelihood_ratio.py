@@ -105,6 +105,11 @@ def check_same_data(records: dict[str, tuple[Coding, str, int]]) -> None:
                 f"compared: {listing(a.items)} (ordinal: {listing(a.categories) or 'none'}) against "
                 f"{listing(b.items)} (ordinal: {listing(b.categories) or 'none'})."
             )
+        if odd := {item for item in a.items if a.ranges.get(item) != b.ranges.get(item)}:
+            raise DataError(
+                f"{first} and {name} do not take {listing(sorted(odd))} for the same kind of item with the same "
+                "limits, so their likelihoods cannot be compared. Compare their residuals() instead."
+            )
         if odd := set(a.person_items) ^ set(b.person_items):
             raise DataError(
                 f"{listing(sorted(odd))} counts once for each person in only one of {first} and {name}, so their "

@@ -36,11 +36,6 @@ def modification_indices(fitted: Fitted, absent: bool | None) -> pd.DataFrame:
             else "the model has no fixed or shared parameter that could be freed. That does not mean that it fits: "
             "pass absent=True to test the loadings, regressions and covariances that it lacks."
         )
-        if absent and not all(item.kind.has_residual_covariance for item in fitted.model.graph.observed):
-            cause = (
-                "residual covariances of ordinal items are not tested, and nothing else could be added. That does not "
-                "mean that the model fits: write y1 ~~ y2 for a way to model one, and compare the fits with anova()."
-            )
         warn([f"There are no modification indices, because {cause}"])
     return frame
 

@@ -19,15 +19,17 @@ from ...engine.likelihood.places import gather
 from ...engine.likelihood.posterior import process_posterior, underlying_draws
 from ...engine.likelihood.random_streams import Purpose
 from ...engine.likelihood.threads import single_threaded_blas
-from ...errors import DataError, check_level, listing, warn
+from ...errors import DataError, check_choice, check_level, listing, warn
+from ...model.graph import Variable
 from ...results.fitted import Fitted
 from ...results.moments import curve_noise_weights, mean_coefficients
 from ...results.options import as_list
+from .expected_answers import expected_answers
 from .mixtures import mixture_quantile
 from .population import check_extrapolation, curve_variables
 from .requests import Request, as_frame, find_persons, id_column, interleave, is_frame, read_request, time_column
 
-_CHAINS = 100
+_DRAWS = 384
 _PREDICTIONS_AT_ONCE = 20_000
 
 
@@ -39,7 +41,10 @@ def panel_for(fitted: Fitted, data: Any, times: Any, person_data: Any) -> Panel:
     new = None if data is None else Frame(data, coding.id or "id")
     if new and person_data is not None:
         new = join_person_data(
-            new, person_data, coding.id, [*coding.items, *coding.covariates, *filter(None, [coding.group])]
+            new,
+            person_data,
+            coding.id,
+            [*coding.items, *coding.covariates, *sources_of(coding.derived), *filter(None, [coding.group])],
         )
     for name in (name for name in coding.person_level if new and name in coding.covariates and not new.match(name)):
         raise DataError(
@@ -77,29 +82,44 @@ def shown_order(fitted: Fitted, panel: Panel) -> np.ndarray:
     return np.argsort(panel.ids) if fitted.model.coding.id is None else np.arange(len(panel.ids))
 
 
-def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float) -> pd.DataFrame:
+def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float, scale: str = "latent") -> pd.DataFrame:
     level = check_level(level)
+    check_choice("scale", scale, ("latent", "response"))
     persons = shown_order(fitted, panel) if ids is None else find_persons(panel, list(dict.fromkeys(as_list(ids))))
     request = read_request(fitted.model, panel, times, persons)
     if not len(request.time):
         raise DataError("Nothing is left to predict: ids and times have no person in common.")
     check_extrapolation(fitted, request.time)
-    names = [variable.name for variable in curve_variables(fitted)]
-    results = np.empty((4, len(request.time), len(names)))
+    items = [item for item in fitted.model.graph.observed if not item.per_person]
+    variables = items if scale == "response" else curve_variables(fitted)
+    results = np.empty((4, len(request.time), len(variables)))
     counts = np.bincount(request.person)
     batch = ((np.cumsum(counts) - counts) // _PREDICTIONS_AT_ONCE)[request.person]
     lined, thetas = fitted.given_persons(panel)
     with single_threaded_blas():
         for number in np.unique(batch):
             asked = np.flatnonzero(batch == number)
-            means, sd = _conditionals(fitted, replace(lined, history=request.history), thetas, request.select(asked))
-            mean, spread = means.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + means.var(axis=0))
-            bounds = [mixture_quantile(means, sd, 1 / len(means), (1 + sign * level) / 2) for sign in (-1, 1)]
-            results[:, asked] = mean, spread, *bounds
+            part = request.select(asked)
+            means, sd = _conditionals(fitted, replace(lined, history=request.history), thetas, part, variables)
+            for column, variable in enumerate(variables):
+                mixture = means[..., column], sd[..., column]
+                if scale == "response" and not variable.kind.is_exact:
+                    lines = lined.group[part.person]
+                    results[:, asked, column] = expected_answers(fitted.model, variable, *mixture, thetas, lines, level)
+                else:
+                    results[:, asked, column] = _summarize(*mixture, level)
+    names = [variable.name for variable in variables]
     return as_frame(panel, request, names, dict(zip(("mean", "sd", "lower", "upper"), results)))
 
 
-def _conditionals(fitted: Fitted, panel: Panel, thetas: np.ndarray, request: Request) -> tuple[np.ndarray, np.ndarray]:
+def _summarize(means: np.ndarray, sd: np.ndarray, level: float) -> list[np.ndarray]:
+    bounds = [mixture_quantile(means, sd, 1 / len(means), (1 + sign * level) / 2) for sign in (-1, 1)]
+    return [means.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + means.var(axis=0)), *bounds]
+
+
+def _conditionals(
+    fitted: Fitted, panel: Panel, thetas: np.ndarray, request: Request, variables: list[Variable]
+) -> tuple[np.ndarray, np.ndarray]:
     """The curves' means and sds given each draw of the persons' parameters and of y*: draws x predictions x curves."""
     model, (persons, person) = fitted.model, np.unique(request.person, return_inverse=True)
     chosen = panel.select(persons)
@@ -107,22 +127,29 @@ def _conditionals(fitted: Fitted, panel: Panel, thetas: np.ndarray, request: Req
     chosen = replace(chosen, group=group)
     row = np.where(request.row < 0, -1, request.row - panel.offsets[request.person] + chosen.offsets[person])
     merged, source, places = interleave(chosen, replace(request, person=person, row=row))
-    likelihood = model.series_likelihood(merged, len(lines), fitted.threads)
-    sampler = None if likelihood.is_exact else model.series_likelihood(chosen, len(lines), fitted.threads)
-    if sampler:
-        sampler.seed(fitted.results.seed, Purpose.CURVES, persons)
+    likelihood, targets = (
+        model.series_likelihood(merged, len(lines), fitted.threads),
+        [*map(model.series_index, variables)],
+    )
     probed, means, sds = np.bincount(places, minlength=len(source)) > 0, [], []
-    targets = [*map(model.series_index, curve_variables(fitted))]
+    sampler = None if likelihood.is_exact else model.series_likelihood(chosen, len(lines), fitted.threads)
+    if isinstance(sampler, EPLikelihood):
+        chains, is_real = sampler.new_chains(fitted.results.seed, Purpose.CURVES, persons), source >= 0
     for theta in thetas[:, lines]:
         reader = _Reader(likelihood, theta, targets, places)
-        processes, covariance = process_posterior(likelihood, theta, probed)
-        sds.append(reader.sd(covariance))
         if not (isinstance(likelihood, EPLikelihood) and isinstance(sampler, EPLikelihood)):
+            processes, covariance = process_posterior(likelihood, theta, probed)
             means.append(reader.mean(processes, likelihood.sample.values))
+            sds.append(reader.sd(covariance))
             continue
-        for draw in underlying_draws(sampler, theta, -(-_CHAINS // len(thetas))):
-            likelihood.site_mean[source >= 0] = draw[source[source >= 0]]
-            means.append(reader.mean(process_posterior(likelihood, theta, None)[0], likelihood.site_mean))
+        for number, (values, variances) in enumerate(underlying_draws(sampler, theta, chains, _DRAWS // len(thetas))):
+            likelihood.site_mean[is_real], likelihood.site_variance[is_real] = (
+                values[source[is_real]],
+                variances[source[is_real]],
+            )
+            processes, covariance = process_posterior(likelihood, theta, None if number else probed)
+            means.append(reader.mean(processes, likelihood.site_mean))
+            sds += [] if number else [reader.sd(covariance)]
     return np.array(means), np.repeat(sds, len(means) // len(sds) if len(sds) > 1 else 1, axis=0)
 
 

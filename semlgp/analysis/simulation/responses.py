@@ -10,7 +10,7 @@ from ...data.assemble import Learning, assemble
 from ...data.derived import derive, sources_of
 from ...data.frames import Frame
 from ...data.panel import Coding, Panel
-from ...data.values import to_number
+from ...data.values import category_numbers
 from ...engine.likelihood.places import gather
 from ...engine.likelihood.posterior import prior_processes
 from ...engine.likelihood.random_streams import Purpose, generator
@@ -46,22 +46,22 @@ def draw(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tuple[np.n
     for item, column in enumerate(model.graph.observed):
         if column.per_person:
             sd = np.sqrt((1 - SAMPLED_RESIDUAL) * gather(theta, layout.residuals)[panel.group, item])
-            underlying = (
-                curves[column] + (sd * generator(seed, Purpose.NOISE, 1 + item).standard_normal(len(sd)))[person]
-            )
-            items[:, item] = column.kind.observe(underlying, panel.group[person], theta[:, layout.thresholds_of(item)])
+            random = generator(seed, Purpose.NOISE, 1 + item)
+            underlying = curves[column][panel.offsets[:-1]] + sd * random.standard_normal(len(sd))
+            items[:, item] = column.kind.observe(
+                underlying, theta[:, layout.kind_parameters(item)][panel.group], random
+            )[person]
     return items, variables
 
 
 def _draw_series(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tuple[np.ndarray, np.ndarray]:
     layout, likelihood = model.series, model.series_likelihood(panel, len(theta), 1)
-    likelihood.seed(seed, Purpose.PROCESSES)
     group = likelihood.sample.row_group
     own = generator(seed, Purpose.NOISE).standard_normal((len(group), len(layout.variables)))
     variables = np.empty(own.shape)
     by_line = np.split(np.argsort(group, kind="stable"), np.bincount(group, minlength=len(theta)).cumsum())
     with single_threaded_blas():
-        processes, basis = prior_processes(likelihood, theta), layout.basis.of_sample(likelihood.sample, theta)
+        processes, basis = prior_processes(likelihood, theta, seed), layout.basis.of_sample(likelihood.sample, theta)
         for rows, values in zip(by_line, theta):
             variances, axes = np.linalg.eigh(gather(values, layout.paths.white))
             own[rows] = own[rows] @ (axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T)
@@ -71,7 +71,9 @@ def _draw_series(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tu
     items = variables[:, layout.observed]
     variables[:, layout.observed] -= own[:, layout.observed]
     for item, kind in enumerate(layout.kinds):
-        items[:, item] = kind.observe(items[:, item], group, theta[:, layout.thresholds_of(item)])
+        items[:, item] = kind.observe(
+            items[:, item], theta[:, layout.kind_parameters(item)][group], generator(seed, Purpose.COUNTS, item)
+        )
     return items, variables
 
 
@@ -83,10 +85,10 @@ def _true_curves(model: Model, variables: np.ndarray) -> dict[str, np.ndarray]:
 
 def categories_of(places: np.ndarray, labels: list[str]) -> Any:
     """As numbers where the labels are rising numbers, or else as an ordered categorical."""
-    codes, numbers = np.nan_to_num(places, nan=-1).astype(int), [to_number(label) for label in labels]
-    if None in numbers or np.any(np.diff(np.array(numbers, dtype=float)) <= 0):
-        return pd.Categorical.from_codes(codes, labels, ordered=True)
-    return np.array([*numbers, np.nan])[codes]
+    codes, numbers = np.nan_to_num(places, nan=-1).astype(int), category_numbers(labels)
+    return (
+        pd.Categorical.from_codes(codes, labels, ordered=True) if numbers is None else np.append(numbers, np.nan)[codes]
+    )
 
 
 def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
@@ -175,7 +177,8 @@ def simulate(model: str, design: Any, options: Options, curves: bool) -> pd.Data
         bound, _written_theta(bound, assembled.panel), assembled.panel, False, options.seed
     )
     columns = {
-        name: values.astype(int) if name in coding.categories else values for name, values in zip(coding.items, items.T)
+        item.name: values.astype(int) if item.thresholds or item.kind.is_count else values
+        for item, values in zip(bound.graph.observed, items.T)
     }
     columns |= _true_curves(bound, variables) if curves else {}
     order, result = np.argsort(assembled.source_rows), frame.table.copy()

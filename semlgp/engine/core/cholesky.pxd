@@ -34,3 +34,4 @@ cdef class Envelope(Solver):
 
 cdef class Dense(Envelope):
     cdef double* square
+    cdef bint is_inverted

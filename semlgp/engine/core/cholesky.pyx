@@ -229,7 +229,7 @@ cdef class Dense(Envelope):
         cdef Py_ssize_t n = size, i, j
         cdef double* column
         cdef double root
-        self.square = self.arena.take(n * n)
+        self.square, self.is_inverted = self.arena.take(n * n), False
         for j in range(n):
             column = self.matrix + self.band.start[j] + j * TAIL - j
             for i in range(j, n):
@@ -250,7 +250,9 @@ cdef class Dense(Envelope):
     cdef int invert(self, double* inverse) except -1 nogil:
         cdef int size = <int> self.series.n, info
         cdef Py_ssize_t n = size, i, j
-        dpotri(b"L", &size, self.square, &size, &info)
+        if not self.is_inverted:
+            dpotri(b"L", &size, self.square, &size, &info)
+            self.is_inverted = True
         for j in range(n):
             for i in range(j, n):
                 inverse[self.band.centre[j] + i] = self.square[i + j * n]

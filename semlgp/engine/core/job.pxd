@@ -10,9 +10,14 @@ cpdef enum Task:
     FORECAST = 3  # each cell given the earlier occasions
     PRIOR_DRAW = 4  # the processes, simulated
     PROPAGATE = 5  # EP's sites, log-likelihood and scores
-    IMPUTE = 6  # Gibbs: y* given the predictors, then as GRADIENT
-    DRAW = 7  # Gibbs: the predictors given y*
-    WEIGH = 8  # importance weights
+    SAMPLE = 6  # as PROPAGATE, then draws from the exact posterior
+
+
+cpdef enum Kind:
+    EXACT = 0
+    ORDINAL = 1
+    CENSORED = 2
+    COUNT = 3
 
 
 cdef struct Offsets:
@@ -24,6 +29,7 @@ cdef struct Offsets:
     int rates
     int residuals
     int thresholds
+    int sizes
     int kernels
 
 
@@ -36,6 +42,8 @@ cdef class Job:
     cdef list kernels  # keeps alive what the terms point at
     cdef const int[::1] column_rate  # columns: which rate multiplies each, or -1
     cdef const int[::1] random_column, random_variable  # random() coefficients: the column and carrier of each
+    cdef const int[::1] kind  # items
+    cdef const double[:, ::1] limits  # items x 2: the lowest and the highest answer
     cdef const int[::1] first_threshold  # items + 1: where each item's thresholds start
     cdef const int[::1] rate_event  # rates: the column of `event_value` that a decay() sums, or -1 for exptrend()
     cdef int drift, members  # as in Series
@@ -48,10 +56,10 @@ cdef class Job:
     cdef public const double[::1] time  # rows
     cdef public const double[:, ::1] basis  # rows x columns
     cdef public const double[:, ::1] values  # rows x items, NaN where missing. Under EP it is `site_mean`
-    cdef public const signed char[:, ::1] codes  # rows x items: the category, or -1. Set by EPLikelihood
+    cdef public const double[:, ::1] answers  # rows x items, as they were given. Set by EPLikelihood
     cdef public const Py_ssize_t[::1] offsets  # persons + 1: each one's first row
-    # With `at_nodes`, GRADIENT and PROPAGATE run at the nodes of an integral. Each node counts as a person, and has its
-    # own lines of inputs and its own sites, but reads a real person's data.
+    # With `at_nodes`, GRADIENT, PROPAGATE and SAMPLE run at the nodes of an integral. Each node counts as a person, and
+    # has its own lines of inputs and its own sites, but reads a real person's data.
     cdef public bint at_nodes
     cdef public const Py_ssize_t[::1] source  # persons: the first row of each one's data
     cdef public const Py_ssize_t[::1] group  # persons: which line of `group_inputs` is theirs
@@ -75,16 +83,19 @@ cdef class Job:
     cdef public double tolerance  # how closely EP's sites must settle; by the caller
     cdef public const unsigned char[::1] probed  # rows: which get probes; by posterior.py
     cdef public bint wants_cells  # fill `cell_mean` and `cell_variance`; by posterior.py
-    cdef public const double[:, :, ::1] rescale  # groups x items x 2: a shift and a slope for y*; by the StEM chain
+    # For SAMPLE, by chains.py:
+    cdef public const int[::1] draws  # persons: how many count
+    cdef public int warm_up  # how many come before those
+    cdef public bint wants_scores, wants_bridge
+    cdef public double count_noise  # the variance that is added to a drawn log mean; at 0, one that suits its posterior
 
     # The results. Python makes them, and the named tasks write each person's own part.
     cdef public double[::1] loglik  # persons; every task
-    cdef public double[:, ::1] scores  # persons x all inputs, laid out by `at`; GRADIENT, PROPAGATE, IMPUTE
-    cdef public double[:, ::1] site_mean  # rows x items; PROPAGATE, IMPUTE and DRAW, which also read it
-    cdef public double[:, ::1] site_variance  # rows x items; PROPAGATE, which also reads it
-    cdef public double[:, ::1] predictor  # rows x items; DRAW, for IMPUTE to read
-    cdef public double[:, ::1] item_sums  # persons x (4 for each threshold, 2 for each item); DRAW
-    cdef public double[:, ::1] log_weights  # persons x pairs of draws; WEIGH
+    cdef public double[:, ::1] scores  # persons x all inputs, laid out by `at`; GRADIENT, PROPAGATE, SAMPLE
+    cdef public double[:, ::1] site_mean, site_variance  # rows x items; PROPAGATE and SAMPLE, which also read them
+    cdef public double[:, ::1] deviation  # rows x items: where each chain stands; SAMPLE, which also reads it
+    cdef public double[:, ::1] tuning  # persons x 2; likewise
+    cdef public double[:, ::1] bridge  # persons x 2; SAMPLE
     cdef public double[:, ::1] cell_mean, cell_variance  # rows x items; FORECAST, or any with `wants_cells`
     cdef public double[:, ::1] process_mean  # rows x variables; POSTERIOR, PRIOR_DRAW
     cdef public double[:, ::1] process_covariance  # rows x variables^2, at the probed rows; POSTERIOR

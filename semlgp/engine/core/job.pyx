@@ -12,6 +12,8 @@ from libc.stdlib cimport calloc, free
 
 from .kernels cimport Factor
 
+import numpy as np
+
 from .kernels import Shape
 
 
@@ -25,6 +27,8 @@ cdef class Job:
         self.items, self.variables = len(layout.observed), len(layout.carriers)
         self.columns, self.rates = len(layout.basis.column_rate), layout.basis.rate_count
         self.column_rate, self.first_threshold = layout.basis.column_rate, layout.first_threshold
+        self.kind = np.array([Kind[kind.core] for kind in layout.kinds], dtype=np.intc)
+        self.limits = np.array([kind.limits for kind in layout.kinds], dtype=float).reshape(-1, 2)
         self.random_column, self.random_variable = layout.paths.random_column, layout.paths.random_carrier
         self.rate_event, self.initial_column = layout.basis.rate_event, layout.basis.initial_column
         self.drift, self.members = layout.kernels.drift.offset, layout.kernels.drift.size
@@ -55,6 +59,8 @@ cdef class Job:
 
     def use_streams(self, list generators):
         """One NumPy bit generator per person."""
+        if generators is self.generators:
+            return
         free(self.streams)
         self.generators = generators
         self.streams = <bitgen_t**> calloc(len(generators) + 1, sizeof(bitgen_t*))

@@ -5,10 +5,9 @@ from libc.math cimport INFINITY
 
 from .expectation_propagation cimport propagate
 from .gaussian cimport ITEM_PROBES, NO_PROBES, PROCESS_PROBES, Gaussian
-from .gibbs cimport draw_predictors, impute
-from .importance_sampling cimport weigh_draws
-from .job cimport DRAW, FORECAST, GRADIENT, IMPUTE, POSTERIOR, PRIOR_DRAW, PROPAGATE, WEIGH, Job
+from .job cimport FORECAST, GRADIENT, POSTERIOR, PRIOR_DRAW, PROPAGATE, SAMPLE, Job
 from .lane_filter cimport filter_in_lanes, suits_lanes
+from .posterior_draws cimport sample
 from .solver_choice cimport CHEAPEST
 
 # Rows between checks for Ctrl-C, which need the GIL.
@@ -57,16 +56,12 @@ cdef double perform(Gaussian model) except? -1 nogil:
     cdef double loglik
     if task == PROPAGATE:
         return propagate(model)
-    if task == DRAW:
-        return draw_predictors(model)
-    if task == WEIGH:
-        return weigh_draws(model)
+    if task == SAMPLE:
+        return sample(model)
     if task == PRIOR_DRAW:
         if model.reduce(values, NULL, PROCESS_PROBES) and model.draw_processes(model.job.streams[model.person]):
             return 0.0
         return -INFINITY
-    if task == IMPUTE:
-        impute(model)
     if not model.factor(
         values, extra, PROCESS_PROBES if task == POSTERIOR else ITEM_PROBES if task == FORECAST else NO_PROBES
     ):

@@ -9,7 +9,6 @@ from ..core.job import Job, Task
 from ..core.worker import Worker
 from .base import BaseLikelihood
 from .layout import Layout
-from .random_streams import Purpose, bit_generator
 from .sample import Sample
 from .threads import run_together
 
@@ -43,16 +42,13 @@ class Likelihood(BaseLikelihood):
         self._workers = [Worker(job) for _ in range(threads)]
         self.weigh(np.ones(sample.persons))
         some = sample.values[:: 1 + len(sample.values) // 2000]
-        self._least_noise = np.nan_to_num(1e-7 * (np.fmax.reduce(some) - np.fmin.reduce(some)) ** 2)
+        least_noise = np.nan_to_num(1e-7 * (np.fmax.reduce(some) - np.fmin.reduce(some)) ** 2)
+        # A count always comes with its site's noise.
+        self._least_noise = np.where([kind.is_count for kind in layout.kinds], -1.0, least_noise)
 
     def weigh(self, weights: np.ndarray) -> None:
         super().weigh(weights)
         self.job.persons, self.scores[weights == 0] = np.flatnonzero(weights), 0.0
-
-    def seed(self, seed: int, purpose: Purpose, keys: np.ndarray | None = None) -> None:
-        """One stream for each person, so that draws do not depend on the threads, nor on who else is there."""
-        keys = np.arange(self.sample.persons) if keys is None else keys
-        self.job.use_streams([bit_generator(seed, purpose, key) for key in keys.tolist()])
 
     def run(self, task: int, theta: np.ndarray, with_sites: bool = False) -> float:
         """Do a task for every person. Returns the summed log-likelihood, which is -inf if theta is impossible."""
@@ -63,7 +59,7 @@ class Likelihood(BaseLikelihood):
 
     def _execute(self, task: int, theta: np.ndarray, kernels: tuple[np.ndarray, np.ndarray], with_sites: bool) -> None:
         job, layout = self.job, self.layout
-        job.group_inputs = inputs = layout.group_inputs(theta)
+        job.group_inputs = inputs = self._group_inputs(task, theta)
         job.kernel_inputs = kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*kernels))
         layout.kernels.drift.refuse_unstable(kernel_inputs)
         job.task, job.has_extra, job.tolerance = task, with_sites, self.site_tolerance
@@ -80,6 +76,9 @@ class Likelihood(BaseLikelihood):
                 f"{limits.SOLVER_BYTES / 1e9:g} GB. Use gp(exp) or a Matern kernel, whose cost is linear in the "
                 "occasions, or average the series over longer intervals."
             ) from None
+
+    def _group_inputs(self, task: int, theta: np.ndarray) -> np.ndarray:
+        return self.layout.group_inputs(theta)
 
     def at_nodes(self, task: int, theta: np.ndarray, owner: np.ndarray, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
         """For each line of theta: the log-likelihood of the person `owner`, and its gradient.

@@ -7,8 +7,12 @@ core/expectation_propagation.pyx has the updates.
 import numpy as np
 
 from ..core.job import Task
+from .chains import Chains
 from .exact import Likelihood, Sites
 from .layout import Layout
+from .linear_algebra import diagonal, outer
+from .places import gather
+from .random_streams import Purpose, streams
 from .sample import Sample
 
 
@@ -18,32 +22,37 @@ def series_likelihood(layout: Layout, sample: Sample, groups: int, threads: int)
 
 
 class EPLikelihood(Likelihood):
-    """Each evaluation starts from the sites of the one before. The Gibbs sampler keeps its y* in `site_mean` too."""
+    """Each evaluation starts from the sites of the one before. With `chains`, its scores are the exact ones."""
 
     is_exact, difference_step, near_singular, value_noise = False, 1e-3, 1e-2, 1e-2
 
     def __init__(self, layout: Layout, sample: Sample, groups: int, threads: int) -> None:
         super().__init__(layout, sample, groups, threads)
-        is_coded = np.diff(layout.first_threshold) > 0
-        self.job.codes = np.where(is_coded, np.nan_to_num(sample.values, nan=-1), -1).astype(np.int8)
+        self.job.answers = sample.values
         self.job.values = self.job.site_mean = self.site_mean = sample.values.copy()
         self.job.site_variance = self.site_variance = np.zeros(sample.values.shape)
         self._sites_are_set = False
+        self.chains: Chains | None = None
 
     def evaluate(self, theta: np.ndarray) -> float:
         if not self._sites_are_set:
             self.start_sites(theta)
-        total = self.run(Task.PROPAGATE, theta, with_sites=True)
+        total = self.run(self.chains.lend(self.job) if self.chains else Task.PROPAGATE, theta, with_sites=True)
         self._sites_are_set = total > -np.inf
         return total
+
+    def new_chains(self, seed: int, purpose: Purpose, keys: np.ndarray | None = None) -> Chains:
+        return Chains(
+            self.site_mean.shape, streams(seed, purpose, range(self.sample.persons) if keys is None else keys)
+        )
 
     def start_sites(self, theta: np.ndarray) -> None:
         layout, group = self.layout, self.sample.row_group
         for item in layout.inexact_items:
-            variance, thresholds = theta[:, layout.residuals[item]], theta[:, layout.thresholds_of(item)]
-            answers = self.sample.values[:, item]
-            self.site_mean[:, item] = layout.kinds[item].typical_values(answers, group, thresholds, variance**0.5)
-            self.site_variance[:, item] = 0.5 * variance[group]
+            kind, answers = layout.kinds[item], self.sample.values[:, item]
+            variance, own = gather(theta, layout.residuals)[group, item], theta[:, layout.kind_parameters(item)][group]
+            self.site_mean[:, item] = kind.typical_values(answers, own, variance**0.5)
+            self.site_variance[:, item] = kind.typical_errors(answers, variance)
 
     def sites(self) -> Sites:
         return (self.site_mean.copy(), self.site_variance.copy()) if self._sites_are_set else None
@@ -53,11 +62,28 @@ class EPLikelihood(Likelihood):
             self.site_mean[:], self.site_variance[:] = sites
             self._sites_are_set = True
 
-    def start_gibbs(self) -> None:
-        """Make room for the Gibbs tasks."""
-        items = len(self.layout.observed)
-        self.job.predictor = np.zeros(self.sample.values.shape)
-        self.job.item_sums = self.item_sums = np.zeros(
-            (self.sample.persons, 4 * len(self.layout.thresholds) + 2 * items)
+    def _group_inputs(self, task: int, theta: np.ndarray) -> np.ndarray:
+        layout, inputs = self.layout, self.layout.group_inputs(theta)
+        if task == Task.SAMPLE:
+            noise = inputs[:, layout.parts["covariance"]].reshape(len(inputs), len(layout.observed), -1)
+            inputs[:, layout.parts["residuals"]] = _own_noise(layout, noise)
+        return inputs
+
+
+def _own_noise(layout: Layout, noise: np.ndarray) -> np.ndarray:
+    """For each item with intervals, as much of its noise as can be taken for independent of all the rest.
+
+    The sampler integrates that part out, and mixes the better the larger it is.
+    """
+    items, variances = [item for item in layout.inexact_items if not layout.kinds[item].is_count], diagonal(noise)
+    own = np.zeros(variances.shape)
+    own[:, items] = variances[:, items]
+    if items and not layout.has_independent_noise:
+        sd = np.sqrt(variances + 1e-300)
+        correlation = np.nan_to_num(noise / outer(sd, sd))
+        precision = np.linalg.inv(correlation + 1e-9 * np.eye(noise.shape[1]))[:, items][:, :, items]
+        roots = np.sqrt(diagonal(precision))
+        own[:, items] *= np.maximum(
+            1 / np.linalg.eigvalsh(precision / outer(roots, roots))[:, -1:] / roots**2 - 1e-8, 0
         )
-        self.job.rescale = np.tile([0.0, 1.0], (self.groups, items, 1))
+    return own

@@ -31,11 +31,12 @@ class Layout(Places):
             [t for variable in graph.observed for _, t in sorted(variable.thresholds.items())]
         )
         self.first_threshold = np.cumsum([0] + [len(variable.thresholds) for variable in graph.observed], dtype=np.intc)
+        self.sizes = np.array([self.place[item.size] if item.size else -1 for item in graph.observed], dtype=np.intp)
         reach = paths.reach()[self.observed]
         noise = reach @ (paths.white >= 0) @ reach.T
         self.has_independent_noise = np.count_nonzero(noise) == np.count_nonzero(noise.diagonal())
         used = np.concatenate([m.ravel() for m in (paths.edges, paths.white, paths.coefficients, paths.random)])
-        used = np.concatenate([used, self.basis.rates, self.thresholds])
+        used = np.concatenate([used, self.basis.rates, self.thresholds, self.sizes])
         self._used = np.flatnonzero(used >= 0)
         self._scatter = np.zeros((len(self._used), len(self.place)))
         self._scatter[np.arange(len(self._used)), used[self._used]] = 1.0
@@ -48,15 +49,16 @@ class Layout(Places):
             "rates": len(self.basis.rates),
             "residuals": items,
             "thresholds": len(self.thresholds),
+            "sizes": items,
             "kernels": self.kernels.width,
         }
         self.offsets = dict(zip(sizes, accumulate(sizes.values(), initial=0)))
         self.parts = {name: slice(self.offsets[name], self.offsets[name] + size) for name, size in sizes.items()}
         self.width = sum(sizes.values())
 
-    def thresholds_of(self, item: int) -> np.ndarray:
-        """The places of one item's thresholds, from the lowest up."""
-        return self.thresholds[self.first_threshold[item] : self.first_threshold[item + 1]]
+    def kind_parameters(self, item: int) -> np.ndarray:
+        """The places of one item's thresholds from the lowest up, or of its size."""
+        return self.places(self.graph.observed[item].kind_parameters)
 
     def group_inputs(self, theta: np.ndarray) -> np.ndarray:
         total = self.paths.total_effects(theta)[:, self.observed]
@@ -68,6 +70,7 @@ class Layout(Places):
             theta[:, self.basis.rates],
             gather(theta, self.residuals),
             theta[:, self.thresholds],
+            gather(theta, self.sizes),
         )
         return np.concatenate([part.reshape(len(theta), -1) for part in parts], axis=1)
 
@@ -89,6 +92,7 @@ class Layout(Places):
             slopes[:, self.parts["random"]],
             slopes[:, self.parts["rates"]],
             slopes[:, self.parts["thresholds"]],
+            slopes[:, self.parts["sizes"]],
         )
         return np.concatenate([part.reshape(count, -1) for part in parts], axis=1)[:, self._used] @ self._scatter
 

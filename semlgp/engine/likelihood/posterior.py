@@ -6,10 +6,10 @@ import numpy as np
 
 from ...errors import DataError
 from ..core.job import Task
+from .chains import WARM_UP, Chains
 from .exact import Likelihood
 from .expectation_propagation import EPLikelihood
-
-_SWEEPS = 4
+from .random_streams import Purpose, streams
 
 
 def _require(loglik: float) -> None:
@@ -23,18 +23,19 @@ def _require(loglik: float) -> None:
 def process_posterior(
     likelihood: Likelihood, theta: np.ndarray, probed: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The processes' mean at every row, and their covariance at the probed rows. Ordinal items must hold y*."""
+    """The processes' mean at every row, and their covariance at the probed rows. Any sites count as they stand."""
     rows, size = len(likelihood.sample.time), len(likelihood.layout.carriers)
     likelihood.job.process_mean = mean = np.zeros((rows, size))
     likelihood.job.process_covariance = covariance = np.zeros((rows, size * size))
     likelihood.probed[:] = 0 if probed is None else probed
     if size:
-        _require(likelihood.run(Task.POSTERIOR, theta))
+        _require(likelihood.run(Task.POSTERIOR, theta, with_sites=not likelihood.is_exact))
     return mean, covariance.reshape(rows, size, size)
 
 
-def prior_processes(likelihood: Likelihood, theta: np.ndarray) -> np.ndarray:
-    """A draw at every row, for a seeded likelihood whose values are all missing."""
+def prior_processes(likelihood: Likelihood, theta: np.ndarray, seed: int) -> np.ndarray:
+    """A draw at every row, for a likelihood whose values are all missing."""
+    likelihood.job.use_streams(streams(seed, Purpose.PROCESSES, range(likelihood.sample.persons)))
     likelihood.job.process_mean = draw = np.zeros((len(likelihood.sample.time), len(likelihood.layout.carriers)))
     likelihood.probed[:] = 1
     if draw.size:
@@ -54,21 +55,18 @@ def cell_predictions(
     return mean, variance
 
 
-def underlying_draws(likelihood: EPLikelihood, theta: np.ndarray, chains: int) -> Iterator[np.ndarray]:
-    """Gibbs draws of y*, beside the continuous cells, for a seeded likelihood.
+def underlying_draws(
+    likelihood: EPLikelihood, theta: np.ndarray, chains: Chains, count: int, count_noise: float = 0.0
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Draws of sites that stand for y* itself: their means, and their variances, which only some need.
 
-    Gibbs steps move a person's overall level only slowly. So there are many short chains, each started from
-    its own draw from the EP posterior, and each without its first sweep.
+    A drawn log mean has the noise `count_noise`, or by default just enough of it.
     """
-    likelihood.site_tolerance = 1e-5
-    _require(likelihood.evaluate(theta))
-    sites = likelihood.sites()
-    likelihood.start_gibbs()
-    for _ in range(chains):
-        likelihood.restore(sites)
-        for sweep in range(_SWEEPS):
-            likelihood.run(Task.DRAW, theta, with_sites=sweep == 0)
-            likelihood.run(Task.IMPUTE, theta)
-            if sweep:
-                yield likelihood.site_mean.copy()
-    likelihood.restore(sites)
+    job = likelihood.job
+    likelihood.site_tolerance, likelihood.chains, job.count_noise = 1e-3, chains, count_noise
+    job.cell_mean, job.cell_variance = drawn = likelihood.sample.values.copy(), np.zeros(likelihood.site_mean.shape)
+    job.wants_cells, chains.warm_up = True, max(chains.warm_up, WARM_UP // 2)
+    for _ in range(count):
+        _require(likelihood.evaluate(theta))
+        yield drawn
+    likelihood.chains, job.wants_cells = None, False

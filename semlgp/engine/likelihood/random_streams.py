@@ -1,5 +1,6 @@
 """Random streams. Each use of the seed has its own, so that none disturbs another."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 
 class Purpose(IntEnum):
     STEM = 1
-    IMPORTANCE = 2
+    LIKELIHOOD = 2
     BOOTSTRAP = 3
     CURVES = 4
     RESIDUALS = 5
@@ -18,6 +19,7 @@ class Purpose(IntEnum):
     NODES = 10
     PERSONS = 11
     STABILITY = 12
+    COUNTS = 13
 
 
 def bit_generator(seed: int, purpose: Purpose, key: int = 0) -> np.random.SFC64:
@@ -26,3 +28,8 @@ def bit_generator(seed: int, purpose: Purpose, key: int = 0) -> np.random.SFC64:
 
 def generator(seed: int, purpose: Purpose, key: int = 0) -> np.random.Generator:
     return np.random.Generator(bit_generator(seed, purpose, key))
+
+
+def streams(seed: int, purpose: Purpose, keys: Iterable[int]) -> list[np.random.SFC64]:
+    """One for each person, so that draws do not depend on the threads, nor on who else is there."""
+    return [bit_generator(seed, purpose, int(key)) for key in keys]

@@ -28,6 +28,7 @@ class Degeneracies:
         self._values = space.table.entry_values(space.free(x))
         self._drifting = [end.drifting for drift in space.table.graph.with_role(Role.DRIFT) for end in drift.ends]
         self._find_boundaries()
+        self._find_lost_dispersions()
         self._find_lost_lengthscales()
         self._find_lost_decays()
         self._find_lost_rhythms()
@@ -84,6 +85,19 @@ class Degeneracies:
         self._withhold(
             {k for k, entry in enumerate(free) if entry.parameter in own and variance.group in (None, entry.group)}
         )
+
+    def _find_lost_dispersions(self) -> None:
+        """Poisson's distribution is the negative binomial's at an infinite size."""
+        table = self.space.table
+        for k in map(int, self.space.coordinates_of(table.graph.with_role(Role.SIZE))):
+            entry = table.free[k]
+            if self.x[k] > 0 and self.information.matrix[k, k] < 100 * self._tolerance:
+                self.warnings.append(
+                    f"{entry.name} runs off to infinity, the boundary, so it has no standard error. The counts vary no "
+                    f"more than the rest of the model says: use {entry.parameter.lhs} | poisson()."
+                )
+                self.on_boundary |= self._entries_moved_by({k})
+                self._withhold({k})
 
     def _find_lost_lengthscales(self) -> None:
         start, table, layout = self.space.start, self.space.table, self.space.layout

@@ -66,7 +66,7 @@ def _person_effects(layout: Layout, theta: np.ndarray, moves: np.ndarray, random
     columns = random.uniform(0.5, 1.5, (count, len(series.basis.columns)))
     others = np.setdiff1d(np.arange(len(persons.outputs)), slots)
     kept = [part for name, part in series.parts.items() if name not in ("loadings", "random", "kernels")]
-    ordinal = [place for own in persons.ordinal for place in layout.places([own.white, *own.thresholds.values()])]  # type: ignore[list-item]
+    inexact = layout.places(p for own in persons.inexact for p in (own.white, *own.kind_parameters) if p)
 
     def seen(values: np.ndarray) -> np.ndarray:
         coefficients, covariance = persons.moments(values)
@@ -80,7 +80,7 @@ def _person_effects(layout: Layout, theta: np.ndarray, moves: np.ndarray, random
         parts = [inputs[:, part] for part in kept] + [loadings[:, :, has_process], series.kernels.inputs(own, links)]
         parts += [reach @ covariance[np.ix_(slots, slots)] @ reach[::-1].mT, reach @ covariance[np.ix_(slots, others)]]
         parts += [covariance[np.ix_(others, others)], means[:, persons.size :], means[:, rvs : persons.sampled]]
-        return np.concatenate([part.ravel() for part in (*parts, values[ordinal])])
+        return np.concatenate([part.ravel() for part in (*parts, values[inexact])])
 
     effects = np.array([along(seen, theta[0], move) for move in moves]).T
     effects[np.abs(effects) < 1e-11 * np.abs(effects).max(axis=1, keepdims=True)] = 0.0

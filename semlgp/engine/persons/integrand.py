@@ -1,15 +1,16 @@
-"""The likelihood of some persons' series and ordinal columns, at given deviations."""
+"""The likelihood of some persons' series, and of their columns that are not continuous, at given deviations."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.job import Task
+from ..likelihood.chains import Chains
 from ..likelihood.exact import Sites
 from ..likelihood.expectation_propagation import EPLikelihood, series_likelihood
 from ..likelihood.sample import Sample
 from .own_parameters import OwnParameters
-from .prior import OrdinalColumns, PersonFacts
+from .prior import InexactColumns, PersonFacts
 
 # Persons go through the core in blocks. A block holds about this many numbers for its nodes, and this many EP sites.
 _BLOCK_ELEMENTS, _BLOCK_SITES = 400_000, 4_000_000
@@ -24,7 +25,7 @@ class Visit:
     own: np.ndarray
     logliks: np.ndarray
     slopes: np.ndarray  # by `own`
-    of_columns: tuple[np.ndarray, np.ndarray] | None  # the ordinal columns' slopes, by the deviations and by theta
+    of_columns: tuple[np.ndarray, np.ndarray] | None  # those columns' slopes, by the deviations and by theta
 
 
 class Integrand:
@@ -32,8 +33,8 @@ class Integrand:
         self.parameters, layout = parameters, parameters.layout
         self.facts = PersonFacts.of(layout, parameters.persons, sample)
         self.core = series_likelihood(parameters.series, parameters.sample(sample, 0 * sample.group), 1, threads)
-        self._columns = OrdinalColumns(layout, parameters.persons)
-        self.task, self._has_sites = Task.GRADIENT if self.core.is_exact else Task.PROPAGATE, False
+        self._columns = InexactColumns(layout, parameters.persons)
+        self._task, self._has_sites = Task.GRADIENT if self.core.is_exact else Task.PROPAGATE, False
 
     def blocks(self, persons: np.ndarray, nodes: int) -> list[np.ndarray]:
         series, counts = self.parameters.series, self.core.sample.counts[persons]
@@ -58,21 +59,29 @@ class Integrand:
             core.site_mean[core.sample.rows_of(persons)], core.site_variance[core.sample.rows_of(persons)] = sites
 
     def visit(
-        self, theta: np.ndarray, persons: np.ndarray, deviations: np.ndarray, spread: np.ndarray | None, sites: Sites
+        self,
+        theta: np.ndarray,
+        persons: np.ndarray,
+        deviations: np.ndarray,
+        spread: np.ndarray | None,
+        sites: Sites,
+        chains: Chains | None = None,
     ) -> Visit:
         """A node at which the series is impossible gets -inf, and its sites start afresh."""
         by_person, shape = theta[self.facts.group[persons]], deviations.shape[:2]
         own = self.parameters.own(by_person[:, None], deviations, None if spread is None else spread[:, None])
         owner = np.repeat(persons, shape[1])
-        logliks, slopes = self.core.at_nodes(self.task, own.reshape(len(owner), -1), owner, sites)
+        task = chains.lend(self.core.job) if chains else self._task
+        logliks, slopes = self.core.at_nodes(task, own.reshape(len(owner), -1), owner, sites)
+        logliks += chains.log_ratios if chains else 0.0
         if (failed := ~np.isfinite(logliks + slopes.sum(axis=1))).any():
             logliks[failed], slopes[failed] = -np.inf, 0.0
             own[failed.reshape(shape)] = self.parameters.own(theta[:1], np.zeros(deviations.shape[2]))
             for used, fresh in zip(sites or (), (sites and self.new_sites(theta, owner[failed], 1)) or ()):
                 used[np.repeat(failed, self.core.sample.counts[owner])] = fresh
         logliks, of_columns = logliks.reshape(shape), None
-        if self.parameters.persons.ordinal:
-            added, by_deviation, by_theta = self._columns.evaluate(by_person, self.facts.ordinal[persons], deviations)
+        if self.parameters.persons.inexact:
+            added, by_deviation, by_theta = self._columns.evaluate(by_person, self.facts.inexact[persons], deviations)
             logliks, of_columns = logliks + added, (by_deviation, by_theta)
         return Visit(by_person, deviations, own, logliks, slopes.reshape(own.shape), of_columns)
 

@@ -137,7 +137,7 @@ class PersonLikelihood(BaseLikelihood):
         ]
         for nodes in self._plain:
             mean, spread = prior.mean[nodes.persons, None], prior.covariance[nodes.persons, sampled:, sampled:]
-            visit = integrand.visit(quadrature.theta, nodes.persons, mean, spread, nodes.sites)
+            visit = integrand.visit(quadrature.theta, nodes.persons, mean, spread, nodes.sites, nodes.chains)
             logliks = visit.logliks[:, 0] + prior.loglik[nodes.persons]
             yield Weighed(nodes, nothing, visit, np.ones(visit.logliks.shape), logliks)
 

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtr, ndtri
 
+from ..likelihood.chains import Chains
 from ..likelihood.exact import Sites
 from ..likelihood.linear_algebra import log_diagonal
 from .transport import Transport
@@ -26,6 +27,7 @@ class Nodes:
     points: np.ndarray  # persons x nodes x sampled deviations
     log_weights: np.ndarray  # persons x nodes: of a rule for the integral of f(point) / (2 pi)^(d / 2)
     sites: Sites = None  # EP's, for each node in turn
+    chains: Chains | None = None  # while StEM runs
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 The likelihood sees them as one normal vector, in three parts:
 
-    sampled    the rv() variables that have no closed form, then each ordinal column's y* less most of its residual;
+    sampled    the rv() variables that have no closed form, then the y* of each column that is not continuous, less most
+               of its residual;
     slots      what adds to a coefficient of a series;
     measured   the continuous columns.
 
@@ -16,7 +17,7 @@ from ...model.graph import Parameter, Role
 from ..likelihood.layout import Layout
 from ..likelihood.places import gather
 
-# Of an ordinal column's residual variance. Without it the sampled part could be degenerate, and its nodes would jump.
+# Of such a column's residual variance. Without it the sampled part could be degenerate, and its nodes would jump.
 SAMPLED_RESIDUAL = 0.25
 
 
@@ -27,16 +28,16 @@ class PersonModel:
         graph, variables = layout.graph, layout.graph.person_variables
         columns = [variable for variable in graph.observed if variable.per_person]
         self.rvs = [variable for variable in graph.rvs if variable.is_sampled]
-        self.ordinal = [column for column in columns if not column.kind.is_exact]
+        self.inexact = [column for column in columns if not column.kind.is_exact]
         self.measured = [column for column in columns if column.kind.is_exact]
-        self.sampled, self.size = len(self.rvs) + len(self.ordinal), len(self.rvs) + len(self.ordinal) + len(slots)
+        self.sampled, self.size = len(self.rvs) + len(self.inexact), len(self.rvs) + len(self.inexact) + len(slots)
         coefficients = [variance for variable in graph.carriers for variance in variable.random_variances]
         self.row = row = {member: index for index, member in enumerate([*variables, *coefficients, *slots])}
-        self.outputs = np.array([row[own] for own in (*self.rvs, *self.ordinal, *slots, *self.measured)], dtype=np.intp)
+        self.outputs = np.array([row[own] for own in (*self.rvs, *self.inexact, *slots, *self.measured)], dtype=np.intp)
         self._edges, self._residuals = np.full((2, len(row), len(row)), -1)
         self._coefficients = np.full((len(row), len(layout.basis.columns)), -1)
         self._unit_edges = np.zeros(self._edges.shape)
-        self._shares = np.array([SAMPLED_RESIDUAL if member in self.ordinal else 1.0 for member in row])
+        self._shares = np.array([SAMPLED_RESIDUAL if member in self.inexact else 1.0 for member in row])
         for parameter, place in layout.place.items():
             self._enter(parameter, place, layout)
         for slot in slots:

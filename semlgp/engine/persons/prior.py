@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from ..likelihood.layout import Layout
 from ..likelihood.linear_algebra import apply, log_diagonal, outer, symmetric
@@ -18,16 +17,16 @@ class PersonFacts:
     group: np.ndarray
     basis: np.ndarray
     measured: np.ndarray  # NaN where missing
-    ordinal: np.ndarray
+    inexact: np.ndarray
 
     @classmethod
     def of(cls, layout: Layout, model: PersonModel, sample: Sample) -> "PersonFacts":
         first, observed = sample.offsets[:-1], layout.graph.observed
-        measured, ordinal = (
+        measured, inexact = (
             np.fmax.reduceat(sample.values[:, [observed.index(column) for column in columns]], first)
-            for columns in (model.measured, model.ordinal)
+            for columns in (model.measured, model.inexact)
         )
-        return cls(sample.group, sample.basis[first], measured, ordinal)
+        return cls(sample.group, sample.basis[first], measured, inexact)
 
 
 class Prior:
@@ -64,13 +63,13 @@ class Prior:
         return self._model.pull(self._theta, self._facts.group, by_coefficients, symmetric(by_covariance))
 
 
-class OrdinalColumns:
-    """The probability of each person's ordinal answers, at each node. The last sampled deviations predict them."""
+class InexactColumns:
+    """The probability of each person's ordinal, censored or counted answers, given the last sampled deviations."""
 
     def __init__(self, layout: Layout, model: PersonModel) -> None:
-        items = [layout.graph.observed.index(column) for column in model.ordinal]
+        items = [layout.graph.observed.index(column) for column in model.inexact]
         self._columns = [
-            (index, layout.thresholds_of(item), layout.residuals[item])
+            (index, layout.kinds[item], layout.kind_parameters(item), layout.residuals[item])
             for index, item in enumerate(items, len(model.rvs))
         ]
 
@@ -78,20 +77,17 @@ class OrdinalColumns:
         self, theta: np.ndarray, answers: np.ndarray, deviations: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Persons x nodes: the log-likelihood, and its gradients by the deviations and by theta."""
-        loglik, by_deviation = np.zeros(deviations.shape[:2]), np.zeros(deviations.shape)
+        loglik, by_deviation, nodes = np.zeros(deviations.shape[:2]), np.zeros(deviations.shape), deviations.shape[1]
         by_theta = np.zeros((*loglik.shape, theta.shape[1]))
-        for (index, thresholds, residual), codes in zip(self._columns, answers.T):
-            seen = np.flatnonzero(~np.isnan(codes))
-            code, sd = codes[seen].astype(np.intp), np.sqrt((1 - SAMPLED_RESIDUAL) * theta[seen, residual, None])
-            cuts = np.pad(theta[:, thresholds], ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-            ends = np.clip([(cuts[seen, code + k, None] - deviations[seen, :, index]) / sd for k in (0, 1)], -1e6, 1e6)
-            # Work in the lower tail, where probabilities keep their digits.
-            low, high = log_ndtr(np.where(ends.sum(axis=0) > 0, -ends[::-1], ends))
-            log_mass = high + np.log1p(-np.exp(low - high))
-            slopes = np.exp(-(ends**2) / 2 - log_mass) / np.sqrt(2 * np.pi) / sd * np.array([-1, 1])[:, None, None]
-            loglik[seen] += log_mass
-            by_deviation[seen, :, index] = -slopes.sum(axis=0)
-            by_theta[seen, :, residual] -= (slopes * ends).sum(axis=0) * (1 - SAMPLED_RESIDUAL) / sd / 2
-            for k in (0, 1):
-                by_theta[seen, :, thresholds[np.clip(code + k - 1, 0, len(thresholds) - 1)]] += slopes[k]
+        for (index, kind, places, residual), column in zip(self._columns, answers.T):
+            seen, share = np.flatnonzero(~np.isnan(column)), (1 - SAMPLED_RESIDUAL) * (residual >= 0)
+            answer, own, variance = (
+                np.repeat(part[seen], nodes, axis=0) for part in (column, theta[:, places], share * theta[:, residual])
+            )
+            table = kind.chances(answer, own, deviations[seen, :, index].ravel(), variance)
+            chance, by_mean, by_variance, *by_own = table.reshape(len(table), len(seen), nodes)
+            loglik[seen] += chance
+            by_deviation[seen, :, index] = by_mean
+            for place, slope in zip((residual, *places), (share * by_variance, *by_own)):
+                by_theta[seen, :, place] += slope
         return loglik, by_deviation, by_theta

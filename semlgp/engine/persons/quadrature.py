@@ -61,7 +61,9 @@ class Quadrature:
     def weigh(self, transport: Transport, nodes: Nodes) -> Weighed:
         persons = nodes.persons
         standard, deviations = transport.carry(persons, nodes.points)
-        visit = self.integrand.visit(self.theta, persons, deviations, transport.spread[persons], nodes.sites)
+        visit = self.integrand.visit(
+            self.theta, persons, deviations, transport.spread[persons], nodes.sites, nodes.chains
+        )
         logs = visit.logliks + nodes.log_weights - np.einsum("nkd,nkd->nk", standard, standard) / 2
         highest = logs.max(axis=1)
         shares = np.exp(logs - highest[:, None])

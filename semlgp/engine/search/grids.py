@@ -93,5 +93,4 @@ def is_plain(space: CoordinateSpace) -> bool:
 
 
 def _role(parameter: Parameter) -> str:
-    assert parameter.about is not None
-    return parameter.about.role
+    return parameter.about.role if parameter.about else ""

@@ -15,8 +15,8 @@ from .paths import Paths
 def start_thresholds(guess: Guess, paths: Paths) -> np.ndarray:
     """Thresholds from the category shares, bent through any that are given. Returns each item's implied mean."""
     offsets = np.zeros((guess.table.group_count, len(guess.layout.observed)))
-    for item, cuts in guess.moments.cuts.items():
-        variable = guess.layout.graph.observed[item]
+    for item in guess.layout.threshold_items:
+        variable, cuts = guess.layout.graph.observed[item], guess.moments.cuts[item]
         places = guess.layout.places(list(variable.thresholds.values()))
         plain = cuts * paths.sd[variable]
         for group, given in enumerate(guess.given[:, places]):
@@ -97,7 +97,7 @@ def least_squares_means(guess: Guess, paths: Paths, offsets: np.ndarray, free: n
 
 
 def first_thresholds(layout: Layout, theta: np.ndarray) -> np.ndarray:
-    """For each item; 0 for a continuous one."""
+    """For each item; 0 for one that has none."""
     return gather(
         theta,
         np.append(layout.thresholds, -1)[np.where(np.diff(layout.first_threshold), layout.first_threshold[:-1], -1)],

@@ -29,13 +29,13 @@ def basis_means(roots: np.ndarray) -> np.ndarray:
 
 
 class SampleMoments:
-    """Each item regressed on the basis, by group. Ordinal items are replaced by their normal scores."""
+    """Each item regressed on the basis, by group. An answer that is not y* is replaced by a proxy for it."""
 
     def __init__(self, layout: Layout, sample: Sample, basis: np.ndarray, groups: int) -> None:
         values = sample.values.copy() if layout.inexact_items else sample.values
         self.cuts: dict[int, np.ndarray] = {}
         for item in layout.inexact_items:
-            count = len(layout.thresholds_of(item))
+            count = len(layout.graph.observed[item].thresholds)
             values[:, item], self.cuts[item] = layout.kinds[item].normal_scores(values[:, item], count)
         size, items = basis.shape[1], values.shape[1]
         # basis = Q root in each group, where Q has orthogonal columns of mean square 1; values are near Q fitted.

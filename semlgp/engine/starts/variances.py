@@ -8,6 +8,9 @@ from ..likelihood.linear_algebra import null_space, triangle
 from .guess import Guess
 from .paths import Paths
 
+# Of a negative binomial count.
+_FIRST_SIZE = 3.0
+
 
 def start_variances(guess: Guess, paths: Paths, variable: Variable) -> None:
     """What its parents leave unexplained is split evenly between a variable's own terms."""
@@ -20,6 +23,8 @@ def start_variances(guess: Guess, paths: Paths, variable: Variable) -> None:
     )
     for variance, unit in units.items():
         guess.set(variance, share / unit, share / unit)
+    if variable.size:
+        guess.set(variable.size, _FIRST_SIZE)
     for process in (process for process in variable.processes if process.initial):
         guess.set(process.initial[0], 0.0, share**0.5)
         guess.set(process.initial[1], share, share)

@@ -1,8 +1,8 @@
-"""Stochastic EM for ordinal items.
+"""Stochastic EM, for items whose answers are not y* itself.
 
-One iteration draws y* given the predictors; takes a Newton step on the Gaussian likelihood of y*, with the
-curves integrated out; draws the predictors given y*; and takes a Newton step on the items' probit regressions.
-Both steps may also change each latent variable's unit and zero, which are then put back (parameter expansion).
+Each iteration draws every person's predictors from their exact posterior. A batch of draws gives the score, and the M
+step is Newton's with the observed information, which EP supplies (Louis, 1982). So a step goes the whole way, however
+much of y* the answers hide. The estimate is the mean of where the steps lead.
 """
 
 from collections.abc import Callable
@@ -11,119 +11,69 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import ModelError
-from ..core.job import Task
-from ..likelihood.complex_step import along
 from ..likelihood.linear_algebra import positive_definite
-from ..likelihood.symmetries import Symmetries
-from ..optimiser.objective import Objective
-from ..persons.likelihood import PersonLikelihood
+from ..likelihood.random_streams import Purpose
+from ..maximum.maximum_likelihood import Maximum
 from .convergence import monte_carlo_error, transient_length
-from .probit_step import Probits
-from .sampler import sampler_for
+from .sampler import SITE_TOLERANCE, Sampler
 
 # A little under the promised tenth, because the Monte Carlo error is itself estimated.
-TARGET = 0.085
-LEAST_BURN_IN, LEAST_ITERATIONS, MOST_ITERATIONS = 25, 200, 20_000
-_LONGEST_STEP = 0.5
-# Added to each coordinate's information. It shortens the steps of parameters that the data says little about,
-# whose jitter would otherwise bias the average. The fixed point stays the same.
-_DAMPING = 100.0
+TARGET = 0.07
+MOST_ITERATIONS = 20_000
+# Iterations in a batch: for a person, and for each of their nodes. Then the least batches: dropped, and averaged.
+_BATCH, _BATCH_AT_NODES, _LEAST_DROPPED, _LEAST_KEPT, _LEAST_KEPT_AT_NODES = 5, 2, 2, 20, 8
+# The draws are made this share of the way along each step. Going all of it would add the steps' noise to the next.
+_GAIN, _LONGEST_STEP = 0.3, 0.5
+# Added to each coordinate's information, for parameters that the data says almost nothing about.
+_DAMPING = 1.0
+# Persons' noises are independent, so each of these bundles of them tells of the Monte Carlo error.
+_BUNDLES = 16
 
 
 class StemChain:
-    def __init__(self, objective: Objective, x: np.ndarray, held: set[int], seed: int) -> None:
-        likelihood, self.space, self.layout, self.x = (
-            objective.likelihood,
-            objective.space,
-            objective.space.layout,
-            x.copy(),
-        )
-        self.active = np.setdiff1d(np.arange(len(x)), list(held))
-        objective(x, 1e-3)
-        parameters = likelihood.parameters if isinstance(likelihood, PersonLikelihood) else None
-        self.probits, self.sampler = Probits(self.layout, parameters, likelihood.theta), sampler_for(likelihood, seed)
-        self.symmetries = Symmetries(self.layout, self.probits.expanded)
-        self._linearise()
-        self._run(Task.DRAW, with_sites=True)
-        self._item_information = self._item_step_parts()[2]
-        self._curvature_at: np.ndarray | None = None
-        self._count = 0
+    def __init__(self, maximum: Maximum, x: np.ndarray, seed: int) -> None:
+        """With nodes, `x` must be the maximum of EP's likelihood, since the few that the chain uses would miss it."""
+        self.objective, self.space, self.x = maximum.objective, maximum.objective.space, x.copy()
+        self.active = np.setdiff1d(np.arange(len(x)), list(maximum.degeneracies.held))
+        part, self._inverse = np.ix_(self.active, self.active), np.zeros((len(x), len(x)))
+        information = positive_definite(maximum.information.matrix[part], 0.0)
+        self._inverse[part] = np.linalg.inv(information + _DAMPING * np.eye(len(self.active)))
+        likelihood = self.objective.likelihood
+        self.sampler = Sampler(likelihood, self.space.table.theta(self.space.free(x)), seed, Purpose.STEM)
+        persons = np.arange(likelihood.sample.persons)
+        self._bundles = (persons % _BUNDLES == persons[:_BUNDLES, None]) * 1.0
+        self._node_error = self._scores(1e-4) if self.sampler.has_nodes else 0.0
+        self._bridge = np.ones((sum(block.shares.size for block in self.sampler.blocks), 2))
 
-    def _run(self, task: int, with_sites: bool = False, theta: np.ndarray | None = None) -> None:
-        if self.sampler.run(task, self.theta if theta is None else theta, with_sites) == -np.inf:
+    def _scores(self, tolerance: float) -> np.ndarray:
+        point = self.objective(self.x, tolerance)
+        if point.value == -np.inf:
             raise ModelError(
                 'StEM reached parameters with a singular covariance. Simplify the model, or use estimator="ep".'
             )
+        return self._bundles @ self.objective.person_scores(point, np.arange(self._bundles.shape[1]))
 
-    def _linearise(self) -> None:
-        """Theta, and how it moves with each coordinate and each symmetry."""
-        self.free, jacobian = self.space.linearise(self.x)
-        table, layout, mean = self.space.table, self.layout, self.space.start.moments.basis_mean
-        self.theta = table.theta(self.free)
-        expansions = self.symmetries.directions(self.theta)
-        moves = np.concatenate([np.tensordot(jacobian[self.active], table.directions, 1), expansions])
-        # Each direction but the shifts is made to leave the latent means alone, so that the two steps share it well.
-        others = len(moves) - len(expansions) // 2
-        drift = along(lambda theta: layout.paths.total_means(theta, mean), self.theta, moves[:others])
-        moves[:others] -= np.einsum(
-            "dgv,vgp->dgp", drift[..., self.symmetries.variables], self.symmetries.shifts(self.theta)
-        )
-        self.moves = moves
-        self.gaussian_moves = (moves * ~self.probits.is_own).reshape(len(moves), -1)
+    def advance(self, iterations: int) -> np.ndarray:
+        """One batch. Returns where its step leads, as a share for each bundle."""
+        sampler = self.sampler
+        sampler.ask(iterations, scores=True, bridge=sampler.has_nodes)
+        steps = (self._scores(SITE_TOLERANCE) - self._node_error) @ self._inverse
+        if not np.isfinite(steps).all():
+            raise ModelError('StEM diverged. Simplify the model, or use estimator="ep".')
+        if sampler.has_nodes:
+            # Earlier batches set the nodes' weights, which are then independent of the scores that they weigh.
+            self._bridge += iterations * sampler.bridge()
+            for block, own in zip(sampler.blocks, sampler.split(np.log(self._bridge[:, 0] / self._bridge[:, 1]))):
+                block.chains.log_ratios = own
+        shares, step = self.x / len(steps) + steps, _GAIN * steps.sum(axis=0)
+        self.x = self.possible(self.x + step / max(np.abs(step).max(initial=0.0) / _LONGEST_STEP, 1.0))
+        return shares
 
-    def _gaussian_information(self, gradient: np.ndarray) -> np.ndarray:
-        rows = np.zeros((len(self.moves),) * 2)
-        for index, move in enumerate(self.gaussian_moves):
-            if move.any():
-                self._run(Task.GRADIENT, theta=self.theta + 1e-5 * move.reshape(self.theta.shape))
-                rows[index] = self.gaussian_moves @ (gradient - self.sampler.gradient().ravel()) / 1e-5
-        return positive_definite(rows, 0.0)
-
-    def _item_step_parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        score, information = self.probits.score_and_information(self.sampler.item_sums())
-        jacobian = self.probits.jacobian(self.theta, self.moves)
-        flat = jacobian.reshape(len(jacobian), -1)
-        pushed = (jacobian.swapaxes(0, 1) @ information).swapaxes(0, 1).reshape(flat.shape)
-        return jacobian, flat @ score.ravel(), flat @ pushed.T
-
-    def _take(self, score: np.ndarray) -> np.ndarray:
-        """Newton's step for this score, shortened if it is long or leads out of bounds."""
-        step = self._inverse @ score
-        step *= min(1.0, _LONGEST_STEP / max(np.abs(step[: len(self.active)]).max(initial=0.0), 1e-300))
-        while True:
-            x = self.x.copy()
-            x[self.active] += step[: len(self.active)]
-            if not np.isfinite(x).all():
-                raise ModelError('StEM diverged. Simplify the model, or use estimator="ep".')
-            theta = self.space.theta(x)
-            if theta is not None:
-                self.x, self.theta = x, theta
-                return step
-            step /= 2
-
-    def advance(self) -> np.ndarray:
-        """One iteration. Returns the free parameters."""
-        self._run(Task.IMPUTE)
-        gradient = self.sampler.gradient().ravel()
-        self._count += 1
-        moved = np.inf if self._curvature_at is None else np.abs(self.x - self._curvature_at).max()
-        if moved > (0.15 if self._count < LEAST_BURN_IN else 0.4):
-            information = self._gaussian_information(gradient) + self._item_information
-            damping = np.where(np.arange(len(information)) < len(self.active), _DAMPING, 1e-2)
-            ridge = np.diag(1e-5 * information.diagonal() + damping)
-            self._inverse, self._curvature_at = np.linalg.inv(information + ridge), self.x
-        # Putting a latent variable's zero back moves the thresholds, and the draws must move with them.
-        inputs = self.probits.inputs(self.theta, self.theta)
-        self._take(self.gaussian_moves @ gradient)
-        self.sampler.rescale(self.probits.rescale(inputs, self.theta))
-        self._linearise()
-        self._run(Task.DRAW)
-        jacobian, score, self._item_information = self._item_step_parts()
-        inputs = self.probits.inputs(self.theta, self.theta)
-        inputs += np.tensordot(self._take(score), jacobian, 1)
-        self.sampler.rescale(self.probits.rescale(inputs, self.theta))
-        self._linearise()
-        return self.free
+    def possible(self, x: np.ndarray) -> np.ndarray:
+        """The point, or one on the way to it whose thresholds are in order and whose variances are positive."""
+        while self.space.theta(x) is None:
+            x = (x + self.x) / 2
+        return x
 
 
 @dataclass(frozen=True)
@@ -138,28 +88,38 @@ def run_stem(
     chain: StemChain, errors: np.ndarray, burn_in: int | None, iterations: int | None, tick: Callable[[int, int], None]
 ) -> ChainResult:
     """`errors` are the free parameters' standard errors. `tick` hears how many iterations are done, and planned."""
+    batch, least = (_BATCH_AT_NODES, _LEAST_KEPT_AT_NODES) if chain.sampler.has_nodes else (_BATCH, _LEAST_KEPT)
+    batch = int(np.clip((iterations or MOST_ITERATIONS) // 10, 1, batch))
+    shares: list[np.ndarray] = []
+    sizes: list[int] = []
     trace: list[np.ndarray] = []
-    points: list[np.ndarray] = []
-    planned = (LEAST_BURN_IN if burn_in is None else burn_in) + (iterations or LEAST_ITERATIONS)
-    while True:
-        while len(trace) < planned:
-            trace.append(chain.advance())
-            points.append(chain.x)
-            tick(len(trace), planned)
-        values = np.array(trace)
-        dropped = (
-            max(LEAST_BURN_IN, transient_length(np.array(points)[:, chain.active])) if burn_in is None else burn_in
-        )
-        ratios = np.zeros(len(errors))
-        ratios[chain.active] = (monte_carlo_error(values[dropped:]) / np.maximum(errors, 1e-300))[chain.active]
-        kept, worst = len(values) - dropped, float(ratios.max(initial=0.0))
-        if iterations is None:
-            wanted = kept if worst <= TARGET else int(kept * min(1.1 * (worst / TARGET) ** 2, 3.0))
-            is_hopeless = kept >= MOST_ITERATIONS / 20 and kept * (worst / TARGET) ** 2 > 3 * MOST_ITERATIONS
-            wanted = kept if is_hopeless else min(max(wanted, LEAST_ITERATIONS), MOST_ITERATIONS)
-        else:
-            wanted = iterations
-        if kept >= wanted:
-            dropped = len(values) - iterations if iterations else dropped
-            return ChainResult(values, np.mean(points[dropped:], axis=0), dropped, ratios)
-        planned = dropped + wanted
+
+    def run_to(end: int, planned: int) -> None:
+        for done in range(sum(sizes), end, batch):
+            sizes.append(min(batch, end - done))
+            shares.append(chain.advance(sizes[-1]))
+            trace.append(chain.space.free(chain.possible(shares[-1].sum(axis=0))))
+            tick(done + sizes[-1], planned)
+
+    with chain.sampler:
+        start, wanted = _LEAST_DROPPED * batch if burn_in is None else burn_in, iterations or least * batch
+        run_to(start, start + wanted)
+        dropped = least_dropped = len(sizes)
+        while sum(sizes[dropped:]) < wanted:
+            run_to(sum(sizes[:dropped]) + wanted, sum(sizes[:dropped]) + wanted)
+            if burn_in is None:
+                dropped = max(dropped, least_dropped, transient_length(np.sum(shares, axis=1)[:, chain.active]))
+            moves = np.array(shares[dropped:]) @ chain.space.linearise(chain.x)[1]
+            ratios = np.zeros(len(errors))
+            ratios[chain.active] = (monte_carlo_error(moves) / np.maximum(errors, 1e-300))[chain.active]
+            wanted = iterations or max(_enough(sum(sizes[dropped:]), ratios.max(initial=0.0), batch), least * batch)
+    x = chain.possible(np.average(np.sum(shares[dropped:], axis=1), axis=0, weights=sizes[dropped:]))
+    return ChainResult(np.repeat(trace, sizes, axis=0), x, sum(sizes[:dropped]), ratios)
+
+
+def _enough(kept: int, worst: float, batch: int) -> int:
+    """How many iterations to average, given the error of those so far."""
+    needed = kept * (worst / TARGET) ** 2
+    if not needed > kept or (kept >= MOST_ITERATIONS / 20 and needed > 3 * MOST_ITERATIONS):
+        return kept
+    return min(batch * int(np.ceil(min(1.1 * needed, 3 * kept) / batch)), MOST_ITERATIONS)

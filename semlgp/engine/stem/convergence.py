@@ -4,14 +4,16 @@ import numpy as np
 
 
 def monte_carlo_error(chain: np.ndarray) -> np.ndarray:
-    """Of each column's mean, by Geyer's initial monotone sequence."""
-    count = len(chain)
+    """Of each column's mean, by Geyer's initial monotone sequence. A middle axis holds independent terms of a sum."""
+    count, chain = len(chain), chain if chain.ndim == 3 else chain[:, None]
     if count < 4:
-        return np.full(chain.shape[1], np.nan)
-    spectrum = np.fft.rfft(chain - chain.mean(axis=0), 2 * count, axis=0)
-    autocovariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[: count - count % 2] / count
+        return np.full(chain.shape[-1], np.nan)
+    power = (np.abs(np.fft.rfft(chain - chain.mean(axis=0), 2 * count, axis=0)) ** 2).sum(axis=1)
+    autocovariance = np.fft.irfft(power, axis=0)[: count - count % 2] / count
     pairs = np.minimum.accumulate(np.maximum(autocovariance[::2] + autocovariance[1::2], 0.0))
-    return np.sqrt(np.maximum(2 * pairs.sum(axis=0) - autocovariance[0], autocovariance[0]) / count)
+    # Taking out the mean takes its variance out of every lag that is summed.
+    lost = np.minimum((4 * np.count_nonzero(pairs, axis=0) - 1) / count, 0.5)
+    return np.sqrt(np.maximum((2 * pairs.sum(axis=0) - autocovariance[0]) / (1 - lost), autocovariance[0]) / count)
 
 
 def transient_length(chain: np.ndarray) -> int:

@@ -12,11 +12,12 @@ from .stochastic_em import StochasticEM
 ESTIMATORS: dict[str, Estimator] = {
     own.name: own() for own in (MaximumLikelihood, RobustMaximumLikelihood, StochasticEM, ExpectationPropagation)
 }
+_INEXACT = "ordinal, censored or counted items"
 
 
 def choose_estimator(graph: Graph, options: Options) -> Estimator:
     check_choice("estimator", options.estimator, ["auto", *ESTIMATORS])
-    # An ordinal person-level column is part of the integral over each person, and needs no estimator of its own.
+    # A person-level column is part of the integral over each person, and needs no estimator of its own.
     inexact = [item for item in graph.observed if not (item.kind.is_exact or item.per_person)]
     suited = [estimator for estimator in ESTIMATORS.values() if estimator.needs_exact_items != bool(inexact)]
     estimator = ESTIMATORS.get(options.estimator, suited[0])
@@ -25,10 +26,11 @@ def choose_estimator(graph: Graph, options: Options) -> Estimator:
         names, kind = listing(item.name for item in inexact), inexact[0].kind.name
         raise ModelError(f'estimator="{estimator.name}" is for continuous items, and {names} is {kind}. Use {choices}.')
     if estimator not in suited and not all(item.kind.is_exact for item in graph.observed):
-        raise ModelError(f'estimator="{estimator.name}" is for ordinal items that change, and none does. Leave it out.')
+        raise ModelError(f'estimator="{estimator.name}" is for {_INEXACT} that change, and none does. Leave it out.')
     if estimator not in suited:
         raise ModelError(
-            f'estimator="{estimator.name}" is for ordinal items, and none is. Name them in ordered, or use {choices}.'
+            f'estimator="{estimator.name}" is for {_INEXACT}, and the model has none. Name ordinal ones in '
+            f"ordered, or use {choices}."
         )
     if not estimator.has_chain and (options.burn_in is not None or options.iterations is not None):
         raise ModelError(

@@ -4,33 +4,29 @@ import numpy as np
 
 from ...engine.likelihood.base import BaseLikelihood
 from ...engine.maximum.maximum_likelihood import Maximum
+from ...engine.stem.bridge_sampling import simulate_loglik
 from ...engine.stem.chain import StemChain, run_stem
-from ...engine.stem.importance_sampling import simulate_loglik
 from ...errors import counted, number
 from ...progress import progress_bar
 from ...results.fitted import Results
 from ...results.options import Options
 from .estimator import PROMISED_ERROR, TOLERABLE_ERROR, Estimator
 
-_SIMPLIFY = (
-    "The data says little about some parameter, or many persons stay in an end category: simplify the model, "
-    'or use estimator="ep".'
-)
+_SIMPLIFY = 'The data says little about some parameter: simplify the model, or use estimator="ep".'
 
 
 class StochasticEM(Estimator):
     name, title, loglik_title, has_chain = "stem", "StEM", "Log-likelihood (simulated)", True
 
     def refine(self, maximum: Maximum, options: Options, results: Results) -> np.ndarray:
-        objective, space = maximum.objective, maximum.objective.space
+        space, start = maximum.objective.space, super().refine(maximum, options, results)
         jacobian = space.linearise(maximum.x)[1]
         errors = np.sqrt(np.maximum(np.diag(jacobian.T @ maximum.information.inverse @ jacobian), 0.0))
-        chain = StemChain(objective, maximum.x, maximum.degeneracies.held, options.seed)
         with progress_bar("StEM", options.progress) as tick:
-            run = run_stem(chain, errors, options.burn_in, options.iterations, tick)
-        chain.sampler.close()
+            run = run_stem(StemChain(maximum, start, options.seed), errors, options.burn_in, options.iterations, tick)
         results.trace, results.burn_in = run.trace, run.burn_in
-        results.error_ratio = ratio = float(run.error_ratios.max(initial=0.0))
+        ratio = float(run.error_ratios.max(initial=0.0))
+        results.error_ratio = float(np.hypot(results.error_ratio, ratio))
         if not ratio <= PROMISED_ERROR:
             results.converged &= options.iterations is not None and ratio <= TOLERABLE_ERROR
             done, worst = counted(len(run.trace) - run.burn_in, "StEM iteration"), run.error_ratios.argmax()
@@ -59,11 +55,10 @@ def _simulate_loglik(maximum: Maximum, x: np.ndarray, seed: int, results: Result
     simulated = simulate_loglik(likelihood, space.table.theta(space.free(x)), seed)
     results.loglik, results.measures["logl_mcse"] = simulated.loglik, simulated.error
     results.converged &= bool(np.isfinite(simulated.loglik))
-    if not simulated.error <= 1 or simulated.least_effective_draws < 3:
+    if not simulated.error <= 1:
         results.warnings.append(
-            f"The simulated log-likelihood is imprecise: its Monte Carlo error is at least {simulated.error:.2f}, "
-            "and for some person a few draws carry all the weight. The estimates are not affected; "
-            "prefer wald() to anova()."
+            f"The simulated log-likelihood is imprecise: its Monte Carlo error is {simulated.error:.2f}. The estimates "
+            "are not affected; prefer wald() to anova()."
         )
     # On a flat likelihood a chain can wander off and settle, as at a variance of zero, with no Monte Carlo error.
     if (x - maximum.x) @ maximum.information.matrix @ (x - maximum.x) > 4:

@@ -6,30 +6,21 @@ from .kind import ItemKind
 
 
 class Continuous(ItemKind):
-    name, location, response_label = "continuous", "intercepts", "Expected value"
-    is_exact = has_scale = has_residual_covariance = True
+    name, core, is_exact = "continuous", "EXACT", True
 
-    def normal_scores(self, answers: np.ndarray, threshold_count: int) -> tuple[np.ndarray, np.ndarray]:
-        return answers, np.empty(0)
+    def is_measured(self, answers: np.ndarray) -> np.ndarray:
+        return ~np.isnan(answers)
 
-    def typical_values(
-        self, answers: np.ndarray, group: np.ndarray, thresholds: np.ndarray, reach: np.ndarray
-    ) -> np.ndarray:
+    def typical_values(self, answers: np.ndarray, own: np.ndarray, reach: np.ndarray) -> np.ndarray:
         return answers
 
-    def observe(self, underlying: np.ndarray, group: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    def observe(self, underlying: np.ndarray, own: np.ndarray, random: np.random.Generator) -> np.ndarray:
         return underlying
 
     def residuals(
-        self,
-        answers: np.ndarray,
-        group: np.ndarray,
-        thresholds: np.ndarray,
-        mean: np.ndarray,
-        sd: np.ndarray,
-        uniform: np.ndarray,
+        self, answers: np.ndarray, own: np.ndarray, mean: np.ndarray, sd: np.ndarray, uniform: np.ndarray
     ) -> np.ndarray:
         return (answers - mean) / sd
 
-    def response_curves(self, mean: np.ndarray, thresholds: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        return mean[:, None]
+    def expected(self, mean: np.ndarray, variance: np.ndarray, own: np.ndarray, categories: np.ndarray) -> np.ndarray:
+        return mean

@@ -1,17 +1,17 @@
 """The graded response model with a probit link: the answer, from 0, is the number of thresholds below y*.
 
-The compiled half is engine/core/ordinal.pyx.
+The compiled half is normal_interval.pyx.
 """
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .kind import ItemKind
+from .kind import ItemKind, first_chances, score_within
+from .normal_interval import interval_chances
 
 
 class Ordinal(ItemKind):
-    name, location, response_label = "ordinal", "thresholds", "Probability"
-    is_exact = has_scale = has_residual_covariance = False
+    name, core, has_scale, location, response_label = "ordinal", "ORDINAL", False, "thresholds", "Probability"
     notes = ("Ordinal items follow a probit model in the theta parameterization.",)
 
     def normal_scores(self, answers: np.ndarray, threshold_count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -20,43 +20,39 @@ class Ordinal(ItemKind):
         shares /= shares.sum()
         cuts = ndtri(np.cumsum(shares)[:-1])
         density = np.pad(np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi), 1)
-        return np.append(-np.diff(density) / shares, np.nan)[_codes(answers)], cuts
+        return np.append(-np.diff(density) / shares, np.nan)[np.nan_to_num(answers, nan=-1).astype(np.intp)], cuts
 
-    def typical_values(
-        self, answers: np.ndarray, group: np.ndarray, thresholds: np.ndarray, reach: np.ndarray
-    ) -> np.ndarray:
+    def typical_values(self, answers: np.ndarray, own: np.ndarray, reach: np.ndarray) -> np.ndarray:
         """The middle of each answer's interval."""
-        edges = np.column_stack([thresholds[:, 0] - 2 * reach, thresholds, thresholds[:, -1] + 2 * reach])
-        return np.where(np.isnan(answers), np.nan, ((edges[:, 1:] + edges[:, :-1]) / 2)[group, _codes(answers)])
+        low, high = _ends(answers, own)
+        return np.where(np.isinf(low), high - reach, np.where(np.isinf(high), low + reach, (low + high) / 2))
 
-    def observe(self, underlying: np.ndarray, group: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
-        return (underlying[:, None] > thresholds[group]).sum(axis=1)
+    def chances(self, answers: np.ndarray, own: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        table, numbers = interval_chances(*_ends(answers, own), mean, np.sqrt(variance)), np.arange(own.shape[-1])
+        by_own = table[3] * (answers - 1 == numbers[:, None]) + table[4] * (answers == numbers[:, None])
+        return np.vstack([*first_chances(table), by_own])
+
+    def observe(self, underlying: np.ndarray, own: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        return (underlying[:, None] > own).sum(axis=1)
 
     def residuals(
-        self,
-        answers: np.ndarray,
-        group: np.ndarray,
-        thresholds: np.ndarray,
-        mean: np.ndarray,
-        sd: np.ndarray,
-        uniform: np.ndarray,
+        self, answers: np.ndarray, own: np.ndarray, mean: np.ndarray, sd: np.ndarray, uniform: np.ndarray
     ) -> np.ndarray:
-        """A normal score drawn from within the answer's interval: a randomised quantile residual."""
-        edges, seen = np.pad(thresholds, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf)), ~np.isnan(answers)
-        ends = (edges[group[seen], _codes(answers)[seen] + np.arange(2)[:, None]] - mean[seen]) / sd[seen]
-        # Work in the lower tail, where probabilities keep their digits.
-        sign = np.where(ends.sum(axis=0) > 0, -1.0, 1.0)
-        low, high = ndtr(sign * ends)
-        scores = np.full(len(answers), np.nan)
-        scores[seen] = sign * ndtri(np.maximum(low + uniform[seen] * (high - low), 1e-300))
-        return scores
+        low, high = _ends(answers, own)
+        return score_within((low - mean) / sd, (high - mean) / sd, uniform)
 
-    def response_curves(self, mean: np.ndarray, thresholds: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def expected(self, mean: np.ndarray, variance: np.ndarray, own: np.ndarray, categories: np.ndarray) -> np.ndarray:
+        return self.response_curves(mean, variance, own) @ categories
+
+    def response_curves(self, mean: np.ndarray, variance: np.ndarray, own: np.ndarray) -> np.ndarray:
         """The probability of each category."""
-        below = ndtr((thresholds[:, :, None] - mean[:, None]) / np.sqrt(variance[:, None, None]))
-        return np.diff(below, axis=1, prepend=0.0, append=1.0)
+        return np.diff(ndtr((own - mean[..., None]) / np.sqrt(variance)[..., None]), prepend=0.0, append=1.0)
 
 
-def _codes(answers: np.ndarray) -> np.ndarray:
-    """With -1 for a missing answer."""
-    return np.nan_to_num(answers, nan=-1).astype(np.intp)
+def _ends(answers: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each answer's interval; NaN for a missing one."""
+    last, rows = thresholds.shape[-1], np.arange(len(answers))
+    thresholds, codes = np.broadcast_to(thresholds, (len(rows), last)), np.nan_to_num(answers).astype(np.intp)
+    low = np.where(codes == 0, -np.inf, thresholds[rows, codes - 1])
+    high = np.where(codes == last, np.inf, thresholds[rows, codes % last])
+    return low + 0 * answers, high + 0 * answers

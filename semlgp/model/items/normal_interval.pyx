@@ -1,7 +1,9 @@
-"""The standard normal on an interval: mass, end densities and draws, accurate far into the tails."""
+"""The compiled half of ordinal and censored items: a normal y* on an interval, accurate far into the tails."""
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport M_PI, M_SQRT1_2, erfc, exp, sqrt
 from numpy.random.c_distributions cimport random_standard_exponential, random_standard_normal, random_standard_uniform
+
+from .chance cimport write_column
 
 import numpy as np
 
@@ -10,6 +12,16 @@ cdef enum:
     PER_UNIT = 32
     NODES = 2 * EDGE * PER_UNIT + 1
 
+
+cdef struct Interval:
+    # For a standard normal on (a, b): its mass and its densities at a and b, each to be multiplied by exp(log_scale).
+    double mass
+    double log_scale
+    double lower
+    double upper
+
+
+OPEN = 1e100
 cdef double PEAK = 1.0 / sqrt(2.0 * M_PI)
 # Beyond this the mass is scaled, because it would soon underflow.
 cdef double FAR = 20.0
@@ -63,7 +75,7 @@ cdef inline double mills(double x) noexcept nogil:
 
 
 cdef inline Interval upper_interval(double a, double b) noexcept nogil:
-    """For a + b >= 0. The densities are not yet divided by the mass."""
+    """For a + b >= 0."""
     cdef Interval out
     if a < FAR:
         out.mass, out.log_scale = tail(a, &out.lower) - tail(b, &out.upper), 0.0
@@ -73,20 +85,21 @@ cdef inline Interval upper_interval(double a, double b) noexcept nogil:
     return out
 
 
-cdef Interval interval(double a, double b) noexcept nogil:
-    """An open end is passed as a huge finite number."""
+cdef void interval_chance(double lower, double upper, double centre, double inverse_sd, Chance* out) noexcept nogil:
+    """Its parameters are the two ends."""
+    cdef double a = (lower - centre) * inverse_sd, b = (upper - centre) * inverse_sd
     cdef bint flip = a + b < 0.0
-    cdef Interval out = upper_interval(-b, -a) if flip else upper_interval(a, b)
-    cdef double inverse = 1.0 / out.mass
-    if flip:
-        out.lower, out.upper = out.upper, out.lower
-    out.lower *= inverse
-    out.upper *= inverse
-    return out
+    cdef Interval found = upper_interval(-b, -a) if flip else upper_interval(a, b)
+    cdef double scale = inverse_sd / found.mass
+    out.mass, out.log_scale = found.mass, found.log_scale
+    out.by[0], out.by[1] = -scale * (found.upper if flip else found.lower), scale * (found.lower if flip else found.upper)
+    out.slope = -out.by[0] - out.by[1]
+    out.cross[0], out.cross[1] = out.by[0] * (a * inverse_sd - out.slope), out.by[1] * (b * inverse_sd - out.slope)
+    out.curvature = out.cross[0] + out.cross[1]
 
 
 cdef double interval_mass(double a, double b, double* log_scale) noexcept nogil:
-    """The mass alone; its scale is added to `log_scale`."""
+    """That of a standard normal on (a, b). Its scale is added to `log_scale`."""
     cdef Interval out = upper_interval(max(a, -b), max(b, -a))
     log_scale[0] += out.log_scale
     return out.mass
@@ -118,10 +131,15 @@ cdef double truncated_normal(bitgen_t* random, double a, double b) noexcept nogi
             return sign * x
 
 
-def describe_interval(double a, double b):
-    """The log mass, and the densities at a and b over the mass."""
-    cdef Interval found = interval(a, b)
-    return np.log(found.mass) + found.log_scale, found.lower, found.upper
+def interval_chances(const double[:] lower, const double[:] upper, const double[:] centre, const double[:] sd):
+    """A column for each answer: the log of its Chance, and then the derivatives in their order."""
+    cdef double[:, ::1] table = np.empty((7, centre.shape[0]))
+    cdef Chance found
+    cdef Py_ssize_t i
+    for i in range(centre.shape[0]):
+        interval_chance(max(lower[i], -OPEN), min(upper[i], OPEN), centre[i], 1.0 / sd[i], &found)
+        write_column(&found, &table[0, i], centre.shape[0])
+    return np.asarray(table)
 
 
 def sample_interval(generator, double a, double b, Py_ssize_t count):

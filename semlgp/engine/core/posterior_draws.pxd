@@ -1,0 +1,4 @@
+from .gaussian cimport Gaussian
+
+
+cdef double sample(Gaussian model) except? -1 nogil

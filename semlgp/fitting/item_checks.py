@@ -1,0 +1,109 @@
+"""Whether the answers suit the kinds of item that the model and the call give them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import limits
+from ..data.frames import Frame
+from ..data.panel import Coding, Panel
+from ..errors import DataError, ModelError, listing
+from ..model.graph import Graph
+from ..results.fitted import Model
+from ..results.options import Options
+
+# More than this share of the answers at one end is a floor or a ceiling, unless they are only a few.
+_PILED_UP, _FEW_ANSWERS = 0.15, 5
+
+
+def ordinal_items(graph: Graph, frame: Frame, options: Options) -> tuple[set[str], list[str]]:
+    """Their names, and warnings."""
+    modelled = {frame.match(variable.name): variable for variable in graph.observed}
+    named = (
+        set()
+        if options.ordered is True
+        else {frame.column(name, " (named in ordered)").name for name in options.ordered}
+    )
+    chosen = [v for v in graph.observed if options.ordered is True or frame.match(v.name) in named]
+    for item in (item for item in chosen if not (item.kind.is_exact or item.thresholds)):
+        cure = (
+            "Name the ordinal items in a list, as in ordered=[...]"
+            if options.ordered is True
+            else "Take it out of ordered"
+        )
+        raise ModelError(
+            f"{item.text} cannot be both ordinal, by ordered, and {item.kind.name}, by its | statement. "
+            f"{cure}, or remove that statement."
+        )
+    unused = sorted(map(str, named - set(modelled)))
+    return {v.name for v in graph.observed if v.thresholds or v in chosen}, [
+        f"ordered has no effect on {listing(unused)}: only modelled columns can be ordinal. "
+        "To treatment-code a covariate, make it categorical."
+    ] * bool(unused)
+
+
+def check_items_vary(graph: Graph, panel: Panel, coding: Coding) -> None:
+    for variable, values in zip(graph.observed, panel.values.T):
+        item, kind, low, high = variable.name, variable.kind, np.fmin.reduce(values), np.fmax.reduce(values)
+        if np.isnan(low):
+            raise DataError(f"The item {item} is empty: no usable row has a value. Remove it, or check missing_values.")
+        if low == high and item in coding.categories:
+            raise DataError(
+                f"The ordinal item {item} has a single category, {coding.categories[item][0]}, in every row. "
+                "It needs at least two: remove it from the model."
+            )
+        if item in coding.ranges and np.isin(values[~np.isnan(values)], kind.limits).all():
+            answers = "0 in every row" if kind.is_count else "at a limit of censored() in every row"
+            cure = "Remove it from the model." if low == high else "Remove that statement, and name it in ordered."
+            raise DataError(f"The {kind.name} item {item} is {answers}, so nothing shows its mean and spread. {cure}")
+        if low == high:
+            raise DataError(f"The item {item} is constant: every row has the value {low:g}. Remove it from the model.")
+        if high - low < 1 / limits.LARGEST_VALUE:
+            raise DataError(f"The item {item} varies by only {high - low:.1g}, too little to compute with. Rescale it.")
+
+
+def check_categories(model: Model, panel: Panel) -> None:
+    """A threshold that belongs to one group needs that group to use the categories on both its sides."""
+    table, coding = model.table, model.coding
+    uses = np.count_nonzero(table.matrix, axis=0)
+    for item, variable in enumerate(model.graph.observed):
+        for number, threshold in variable.thresholds.items():
+            for entry in table.entries_of[threshold]:
+                own = table.free_of_entry[table.entries.index(entry)] if entry.group is not None else -1
+                if own < 0 or uses[own] > 1:
+                    continue
+                used = panel.values[panel.group[panel.person] == entry.group, item]
+                for category in (code for code in (number - 1, number) if code not in used):
+                    raise DataError(
+                        f"Nobody in group {coding.groups[entry.group or 0]} gave category "
+                        f"{coding.categories[variable.name][category]} of {variable.name}, so {entry.name} cannot be "
+                        "estimated. Share the item's thresholds between groups, or merge that category "
+                        "with a neighbour."
+                    )
+
+
+def floors_and_ceilings(graph: Graph, panel: Panel) -> Iterator[str]:
+    """Notes on the continuous items whose answers pile up at an end."""
+    for item, column in zip(graph.observed, panel.values.T):
+        if not item.kind.is_exact or item.is_covariate:
+            continue
+        column = np.fmax.reduceat(column, panel.offsets[:-1]) if item.per_person else column
+        ends = {"lower": np.fmin.reduce(column), "upper": np.fmax.reduce(column)}
+        counts, total = (
+            {end: np.count_nonzero(column == value) for end, value in ends.items()},
+            np.count_nonzero(column == column),
+        )
+        if piled := [end for end, count in counts.items() if count > max(_PILED_UP * total, _FEW_ANSWERS)]:
+            shares = " and ".join(f"{counts[end] / total:.0%} at its {end} end" for end in piled)
+            written = ", ".join(f"{end}={ends[end]:.15g}" for end in piled)
+            cures = [f"if it is a slider, add {item.text} | censored({written})"] * bool(
+                sum(counts[end] for end in piled) < total
+            )
+            cures += ["if it has a few categories, name it in ordered"]
+            cures += [f"if it is a count, add {item.text} | negbin()"] * bool(
+                ends["lower"] == 0 and not np.any(column % 1 > 0)
+            )
+            yield (
+                f"The answers to {item.text} pile up: {shares}. Treated as normal, that distorts its variances. "
+                f"So {'; '.join(cures)}."
+            )
