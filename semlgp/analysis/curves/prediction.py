@@ -29,7 +29,8 @@ from .mixtures import mixture_quantile
 from .population import check_extrapolation, curve_variables
 from .requests import Request, as_frame, find_persons, id_column, interleave, is_frame, read_request, time_column
 
-_DRAWS = 384
+# Of y*. Those who nearly always answer at an end get more, since the draws alone must find how far beyond it they are.
+_DRAWS, _MORE, _NEARLY_ALWAYS = 320, 5, 0.9
 _PREDICTIONS_AT_ONCE = 20_000
 
 
@@ -94,13 +95,15 @@ def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float, sc
     variables = items if scale == "response" else curve_variables(fitted)
     results = np.empty((4, len(request.time), len(variables)))
     counts = np.bincount(request.person)
-    batch = ((np.cumsum(counts) - counts) // _PREDICTIONS_AT_ONCE)[request.person]
+    factor = np.where(_share_at_an_end(fitted, panel)[: len(counts)] > _NEARLY_ALWAYS, _MORE, 1)
+    batch = ((np.cumsum(counts * factor) - counts * factor) // _PREDICTIONS_AT_ONCE * _MORE + factor)[request.person]
     lined, thetas = fitted.given_persons(panel)
     with single_threaded_blas():
         for number in np.unique(batch):
             asked = np.flatnonzero(batch == number)
             part = request.select(asked)
-            means, sd = _conditionals(fitted, replace(lined, history=request.history), thetas, part, variables)
+            draws = _DRAWS * factor[part.person[0]]
+            means, sd = _conditionals(fitted, replace(lined, history=request.history), thetas, part, variables, draws)
             for column, variable in enumerate(variables):
                 mixture = means[..., column], sd[..., column]
                 if scale == "response" and not variable.kind.is_exact:
@@ -112,13 +115,23 @@ def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float, sc
     return as_frame(panel, request, names, dict(zip(("mean", "sd", "lower", "upper"), results)))
 
 
+def _share_at_an_end(fitted: Fitted, panel: Panel) -> np.ndarray:
+    """Of each person's answers."""
+    at_an_end, answered = np.zeros((2, len(panel.time)))
+    for item, answers in zip(fitted.model.graph.observed, panel.values.T):
+        if not item.per_person:
+            at_an_end += np.isin(answers, (0, len(item.thresholds)) if item.thresholds else item.kind.limits)
+            answered += ~np.isnan(answers)
+    return np.bincount(panel.person, at_an_end) / np.maximum(np.bincount(panel.person, answered), 1)
+
+
 def _summarize(means: np.ndarray, sd: np.ndarray, level: float) -> list[np.ndarray]:
     bounds = [mixture_quantile(means, sd, 1 / len(means), (1 + sign * level) / 2) for sign in (-1, 1)]
     return [means.mean(axis=0), np.sqrt((sd**2).mean(axis=0) + means.var(axis=0)), *bounds]
 
 
 def _conditionals(
-    fitted: Fitted, panel: Panel, thetas: np.ndarray, request: Request, variables: list[Variable]
+    fitted: Fitted, panel: Panel, thetas: np.ndarray, request: Request, variables: list[Variable], draws: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The curves' means and sds given each draw of the persons' parameters and of y*: draws x predictions x curves."""
     model, (persons, person) = fitted.model, np.unique(request.person, return_inverse=True)
@@ -142,7 +155,7 @@ def _conditionals(
             means.append(reader.mean(processes, likelihood.sample.values))
             sds.append(reader.sd(covariance))
             continue
-        for number, (values, variances) in enumerate(underlying_draws(sampler, theta, chains, _DRAWS // len(thetas))):
+        for number, (values, variances) in enumerate(underlying_draws(sampler, theta, chains, draws // len(thetas))):
             likelihood.site_mean[is_real], likelihood.site_variance[is_real] = (
                 values[source[is_real]],
                 variances[source[is_real]],
