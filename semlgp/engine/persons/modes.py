@@ -36,7 +36,9 @@ def find_modes(integrand: Integrand, prior: Prior, theta: np.ndarray, before: Mo
             gradient, curvature = _expand(integrand, theta, persons, deviations[persons], units[persons])
             values, vectors = np.linalg.eigh(curvature)
             roots = np.sqrt(np.maximum(np.abs(values), _LEAST_CURVATURE))
-            reading.design[persons] = design = roots[:, :, None] * vectors.mT / units[persons, None]
+            # A deviation without variance has no posterior to follow.
+            per_unit = np.where(units[persons] > 1e-14, 1 / units[persons], 0.0)
+            reading.design[persons] = design = roots[:, :, None] * vectors.mT * per_unit[:, None]
             reading.value[persons] = (
                 apply(design, (typical + deviations)[persons]) + apply(vectors.mT, gradient) / roots
             )

@@ -41,7 +41,9 @@ class Paths:
             size = self.sd[edge.variable] / self.sd[edge.source]
             # Nothing shows a phantom variable's correlations, and a path from it is stuck at 0.
             is_phantom = any(not (end.is_rv or self._weights[end].any()) for end in edge.ends)
-            correlation = 0.5 if is_phantom else self.correlation(edge.variable, edge.source)
+            # A person-level count without a residual would have no variance at 0, and its nodes no direction.
+            is_bare = edge.variable.per_person and edge.variable.white is None
+            correlation = 0.5 if is_phantom or is_bare else self.correlation(edge.variable, edge.source)
             guess.set(edge, correlation * size / max(len(edge.variable.parents), 1), size)
 
     def _start_latent(self, latent: Variable) -> None:
