@@ -1,5 +1,7 @@
 """One item on `gp(exp) + random(1)`, integrated on a grid by the forward algorithm. It shares no code with semlgp."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import stats
 from scipy.special import ndtr
@@ -31,10 +33,11 @@ def counts(size=None):
 
 
 class Grid:
-    """The curve lies on even points, and so does the level, on every other one of them."""
+    """The process lies on evenly spaced points, and the level on every one or every other one of them."""
 
     def __init__(self, chance, mean, variance, lengthscale, level=0.0, points=61):
         self.chance, self.variance, self.lengthscale = chance, variance, lengthscale
+        self.transition, self.given = lru_cache(50)(self._transition), lru_cache(50)(self._given)
         self.states = np.linspace(-6, 6, points) * np.sqrt(variance)
         step = self.states[1] - self.states[0]
         stride = max(1, min(2, int(np.sqrt(level) / step)))
@@ -47,12 +50,12 @@ class Grid:
         )
         self.start /= self.start.sum()
 
-    def transition(self, gap):
+    def _transition(self, gap):
         kept = np.exp(-gap / self.lengthscale)
         matrix = np.exp(-((self.states - kept * self.states[:, None]) ** 2) / (2 * self.variance * (1 - kept**2)))
         return matrix / matrix.sum(axis=1, keepdims=True)
 
-    def given(self, answer):
+    def _given(self, answer):
         return 1.0 if np.isnan(answer) else self.chance(answer, self.curves)[self.place]
 
     def forward(self, times, answers):

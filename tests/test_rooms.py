@@ -48,7 +48,7 @@ def test_tests_mirror_the_rooms():
         ("model/kernels.py", {"exp", "matern32", "matern52", "periodic", "brownian"}),
         ("model/bases.py", {"spline", "fourier", "exptrend"}),
         ("fitting/estimators", {"ml", "ep", "stem"}),
-        ("model/items", {"continuous", "ordinal"}),
+        ("model/items", {"continuous", "ordinal", "Poisson", "negative binomial"}),
     ],
 )
 def test_nothing_else_branches_on_a_kernel_basis_estimator_or_kind_of_item(home, words):

@@ -28,7 +28,7 @@ print(fit.summary(standardized=True))
 fit.plot("items")
 
 # %% [markdown]
-# The likelihood has no closed form, so the estimator is stochastic EM. It repeatedly draws the continuous responses
+# The likelihood has no closed form, so the estimator is stochastic EM. It repeatedly draws each person's curve
 # and re-estimates; the estimate is the average of that chain. It runs until the Monte Carlo error is under a tenth of
 # each standard error, and the same `seed` always gives the same numbers. A healthy trace is a level, fuzzy band.
 

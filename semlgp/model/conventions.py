@@ -21,7 +21,8 @@ class Conventions:
     effect_coding: tuple[str, ...] = ()
     # True if the call asks for a mean structure, and False if it has none: intercepts are then free, and unreported.
     meanstructure: bool | None = None
-    # For fits saved in formats 1 and 2: `f ~ 1` always fixed an intercept, and a correlation of 1 tied nothing.
+    # For fits saved in formats 1 and 2: `f ~ 1` always fixed an intercept, a correlation of 1 tied nothing, and ordinal
+    # items had no residual covariances.
     first_rules: bool = False
 
     @property

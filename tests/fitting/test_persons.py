@@ -208,3 +208,15 @@ def test_a_two_level_model_agrees_with_lavaan():
     found = semlgp.sem(model, SHARED / "data" / "twolevel.csv", cluster="cluster")
     assert found.loglik == pytest.approx(-12085.9104, abs=1e-3)
     assert_close(found.parameter_estimates().loc["fb=~y2.l2", ["est", "se"]], [0.861978, 0.049154], 1e-4)
+
+
+def test_a_deviation_without_variance_is_a_covariates_effect():
+    data = semlgp.simulate(
+        "y ~ gp(exp, variance=c(1, 2), lengthscale=1); y ~~ 0.3*y", semlgp.design({"a": 15, "b": 15}, 5)
+    )
+    fixed = semlgp.fit("y ~ gp(exp, variance=rv(swing)); swing ~ group; swing ~~ 0*swing", data, se="standard")
+    linked = semlgp.fit("y ~ gp(exp, variance ~ group)", data, se="standard")
+    for column in ("est", "se"):
+        assert estimates(fixed, column)["swing~group[b]"] == pytest.approx(
+            estimates(linked, column)["y~~exp.variance:group[b]"], rel=0.03
+        )

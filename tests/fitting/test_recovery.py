@@ -82,9 +82,7 @@ def test_term_recovers_its_values_from_an_ordinal_item(model):
     data, truth = drawn_by_twin(model, CASES[model])
     cuts = {"y|t1": -0.8, "y|t2": 0, "y|t3": 0.5, "y|t4": 1.2}
     data["y"] = np.digitize(data["y"], list(cuts.values()))
-    # Random slopes carry many persons past the last threshold, where StEM takes too long or gives up.
-    estimator = "ep" if "var(time)" in CASES[model] else "stem"
-    fit = semlgp.fit(f"{model}; y ~~ 0.3*y", data, ordered=True, estimator=estimator)
+    fit = semlgp.fit(f"{model}; y ~~ 0.3*y", data, ordered=True)
     assert_recovers(fit, cuts | {name: value for name, value in truth.items() if name not in ("y~1", "y~~y")})
 
 

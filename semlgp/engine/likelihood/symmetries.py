@@ -1,6 +1,6 @@
 """Changes of a latent or ordinal variable's unit and zero, which leave the data's distribution as it is.
 
-They show what is not identified, turn a latent variable around, and give StEM its parameter expansion.
+They show what is not identified, and turn a latent variable around.
 """
 
 import numpy as np
@@ -22,22 +22,9 @@ def _power_in(owner: Variable, variable: Variable) -> int:
     return variable in (owner, owner.part_of)
 
 
-def has_symmetries(layout: Layout, variable: Variable) -> bool:
-    """A path with rv() gives its predictor's zero a meaning. One rv() on parameters of different units fixes those."""
-    for rv in layout.graph.rvs:
-        powers = {
-            0 if target.is_positive else sum(power for owner, power in target.scale_powers if owner is variable)
-            for target in rv.targets
-        }
-        if len(powers) > 1 or any(target.source is variable for target in rv.targets):
-            return False
-    return True
-
-
 class Symmetries:
     def __init__(self, layout: Layout, variables: list[Variable]) -> None:
         size = len(layout.place)
-        self.variables = np.array([layout.index[variable] for variable in variables], dtype=np.intp)
         self._powers = np.array([scale_powers(layout, variable) for variable in variables]).reshape(-1, 1, size)
         self._own = np.zeros((len(variables), 1, size))
         children = []

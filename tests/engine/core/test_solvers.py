@@ -9,7 +9,6 @@ from support import arbitrary_theta, assert_close, awkward_data, bound
 
 from semlgp.analysis.curves.prediction import _Reader
 from semlgp.engine.likelihood.posterior import cell_predictions, prior_processes, process_posterior
-from semlgp.engine.likelihood.random_streams import Purpose
 
 ONE_LATENT = [
     "y1 ~ gp(se)",
@@ -155,8 +154,7 @@ def test_prior_draws_have_the_twins_covariance(terms, method):
     panel.values[:] = np.nan
     likelihood = found.model.likelihood(panel, 2)
     likelihood.job.method = method
-    likelihood.seed(0, Purpose.PROCESSES)
-    draws = prior_processes(likelihood, theta).reshape(copies, 6, 2).swapaxes(1, 2).reshape(copies, -1)
+    draws = prior_processes(likelihood, theta, 0).reshape(copies, 6, 2).swapaxes(1, 2).reshape(copies, -1)
     theta[:, found.model.layout.paths.white[found.model.layout.paths.white >= 0]] = 0.0
     exact = next(twin.persons(found.model, found.panel, theta))[0].joint.real
     error = np.sqrt((exact**2 + np.outer(exact.diagonal(), exact.diagonal())) / copies)

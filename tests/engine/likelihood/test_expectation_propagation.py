@@ -17,12 +17,16 @@ import semlgp
         "f =~ o1 + o2 + y3; f ~ gp(matern32) + dose | group; o2 | t1 | group",
         "f =~ o1 + y3; g =~ o2 + y4; f + g ~ gp(exp); f ~~ f; y3 ~~ y4; o2 ~ y3 + random(1)",
         "f =~ o1 + o2 + y3",
+        "f =~ o1 + o2 + y3 + s; s | censored(-0.5, 1); f ~ gp(exp); o1 ~~ o2 + y3; s ~~ o2",
+        "f =~ k + n + s; k | poisson(); n | negbin() | group; s | censored(-0.5, 1); f ~ gp(se); n ~ random(1)",
+        "k | negbin(); k ~ dose; n | poisson(); n ~~ n + y3",
     ],
 )
 def test_ep_gradient_by_differences(model):
     random = np.random.default_rng(0)
     data = awkward_data(random, (1, 9, 25, 25))
     data = data.assign(o1=pd.cut(data["y1"], [-9, -0.5, 0.5, 9]), o2=pd.cut(data["y2"], [-9, 0, 9]))
+    data = data.assign(s=data["y4"].clip(-0.5, 1), k=np.exp(2 * data["y5"]) // 1, n=np.exp(data["y6"]) // 1)
     found = bound(model, data)
     theta, likelihood = arbitrary_theta(found.model, random), found.model.likelihood(found.panel, 1)
     likelihood.site_tolerance = 1e-10
