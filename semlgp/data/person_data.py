@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import DataError, counted, listing
 from .frames import Frame
-from .values import distinct, label_of
+from .values import PERSON_ROWS, distinct, label_of
 
 
 def join_person_data(frame: Frame, person_data: Any, id_column: str | None, used: list[str]) -> Frame:
@@ -26,6 +26,7 @@ def join_person_data(frame: Frame, person_data: Any, id_column: str | None, used
         warnings.append(f"person_data has no effect, because the model uses none of {listing(persons.names)}.")
     for name in names:
         column = persons.column(name).reindex(rows).reset_index(drop=True)
+        column.attrs = {PERSON_ROWS: rows.tobytes()}
         if frame.match(name) and not _agree(frame.column(name), column):
             raise DataError(f"The data and person_data both have a column {name}, and they differ. Rename one of them.")
         if not frame.match(name):

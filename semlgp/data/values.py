@@ -11,13 +11,17 @@ from ..errors import DataError, counted, listing
 
 BLANKS = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "#NULL!")
 _USUAL_MISSING_CODES = (-9, -77, -88, -98, -99, -888, -998, -999, -9999, 99, 888, 998, 999, 9998, 9999, 99999)
+# In the attrs of a column from person_data: each row's own row there. As bytes, since pandas compares attrs.
+PERSON_ROWS = "semlgp_person_rows"
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def cell_error(column: pd.Series, row: int, problem: str) -> DataError:
     value = column.iloc[row]
     shown = repr(value[:60]) if isinstance(value, str) else str(value)
-    return DataError(f"Column {column.name}, row {row + 1}, has the value {shown}{problem}")
+    joined = column.attrs.get(PERSON_ROWS)
+    place = f"{np.frombuffer(joined, dtype=int)[row] + 1} of person_data" if joined else row + 1
+    return DataError(f"Column {column.name}, row {place}, has the value {shown}{problem}")
 
 
 def label_of(value: Any) -> str:
@@ -129,10 +133,14 @@ def check_range(column: pd.Series, values: np.ndarray, lower: float | None, uppe
     cure = "Correct it, or list it in missing_values."
     for row in np.flatnonzero((values < 0) | (values % 1 > 0))[:1] if whole else ():
         raise cell_error(column, row, f", but a count is a whole number from 0. {cure}")
+    for row in np.flatnonzero(values > limits.LARGEST_COUNT)[:1] if whole else ():
+        raise cell_error(column, row, ", too large for a count. Correct it, or model its log as a continuous item.")
     for limit, sign, words in ((lower, -1, "below the lower"), (upper, 1, "above the upper")):
         for row in np.flatnonzero(sign * values > sign * limit)[:1] if limit is not None else ():
             raise cell_error(
-                column, row, f", which is {words} limit in censored(), {limit:.15g}. {cure[:-1]}, or change the limit."
+                column,
+                row,
+                f", which is {words} limit in censored(), {label_of(limit)}. {cure[:-1]}, or change the limit.",
             )
 
 

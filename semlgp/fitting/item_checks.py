@@ -7,6 +7,7 @@ import numpy as np
 from .. import limits
 from ..data.frames import Frame
 from ..data.panel import Coding, Panel
+from ..data.values import label_of
 from ..errors import DataError, ModelError, listing
 from ..model.graph import Graph
 from ..results.fitted import Model
@@ -83,27 +84,27 @@ def check_categories(model: Model, panel: Panel) -> None:
 
 
 def floors_and_ceilings(graph: Graph, panel: Panel) -> Iterator[str]:
-    """Notes on the continuous items whose answers pile up at an end."""
+    """Notes on the items whose answers pile up at an end, and are taken as normal there."""
     for item, column in zip(graph.observed, panel.values.T):
-        if not item.kind.is_exact or item.is_covariate:
+        if item.is_covariate or not (item.kind.is_exact or item.kind.is_censored):
             continue
         column = np.fmax.reduceat(column, panel.offsets[:-1]) if item.per_person else column
-        ends = {"lower": np.fmin.reduce(column), "upper": np.fmax.reduce(column)}
-        counts, total = (
-            {end: np.count_nonzero(column == value) for end, value in ends.items()},
-            np.count_nonzero(column == column),
+        column = column[~np.isnan(column)]
+        ends, old = {"lower": column.min(), "upper": column.max()}, dict(zip(("lower", "upper"), item.kind.limits))
+        counts = {end: np.count_nonzero(column == value) for end, value in ends.items() if value != old[end]}
+        if not (piled := [end for end, count in counts.items() if count > max(_PILED_UP * len(column), _FEW_ANSWERS)]):
+            continue
+        new = {end: ends[end] if end in piled else old[end] for end in ends}
+        written = ", ".join(f"{end}={label_of(value)}" for end, value in new.items() if np.isfinite(value))
+        cures = []
+        if not np.isin(column, list(new.values())).all():
+            cures.append(f"if it is a slider, write {item.text} | censored({written})")
+        cures.append("if it has a few categories, name it in ordered")
+        if ends["lower"] == 0 and not np.any(column % 1):
+            cures.append(f"if it is a count, write {item.text} | negbin()")
+        shares = " and ".join(f"{counts[end] / len(column):.0%} at its {end} end" for end in piled)
+        shares += ", which is not a limit in censored()" * item.kind.is_censored
+        yield (
+            f"The answers to {item.text} pile up: {shares}. "
+            f"Treated as normal, that distorts its variances. So {'; '.join(cures)}."
         )
-        if piled := [end for end, count in counts.items() if count > max(_PILED_UP * total, _FEW_ANSWERS)]:
-            shares = " and ".join(f"{counts[end] / total:.0%} at its {end} end" for end in piled)
-            written = ", ".join(f"{end}={ends[end]:.15g}" for end in piled)
-            cures = [f"if it is a slider, add {item.text} | censored({written})"] * bool(
-                sum(counts[end] for end in piled) < total
-            )
-            cures += ["if it has a few categories, name it in ordered"]
-            cures += [f"if it is a count, add {item.text} | negbin()"] * bool(
-                ends["lower"] == 0 and not np.any(column % 1 > 0)
-            )
-            yield (
-                f"The answers to {item.text} pile up: {shares}. Treated as normal, that distorts its variances. "
-                f"So {'; '.join(cures)}."
-            )

@@ -337,7 +337,8 @@ class _Builder:
             if edge.source and not edge.source.kind.is_exact:
                 raise ModelError(
                     f"{edge.name}: a modelled {edge.source.kind.name} column cannot be a predictor. Predict from a "
-                    "latent variable that it measures, or from a copy of the column, which is then a covariate."
+                    "copy of the column, which is then a covariate, or from a latent variable that it measures with "
+                    "other items."
                 )
         for variable in graph.variables.values():
             used = {p.column.trend for p in graph.parameters if p.column and p.variable is variable}

@@ -124,8 +124,8 @@ class Pairs:
         if not (a.white and b.white) or self._are_across_levels(a, b):
             return False
         has_series = not all(variable.per_person for variable in self.graph.observed) or self.graph.has_levels
-        is_barred = self.graph.conventions.first_rules or (has_series and (a.per_person or b.per_person))
-        return (a.kind.is_exact and b.kind.is_exact) or not is_barred
+        is_barred = self.graph.conventions.first_rules
+        return all(v.kind.is_exact or not (is_barred or (has_series and v.per_person)) for v in (a, b))
 
     def _are_across_levels(self, a: Variable, b: Variable) -> bool:
         return a.per_person != b.per_person and bool(self.graph.known or (a if b.per_person else b).randoms)
@@ -281,5 +281,5 @@ def _carrier_hint(graph: Graph, a: Variable, b: Variable) -> str:
     name = next(
         name for name in ("u" * length for length in count(1)) if name not in {*graph.variables, *graph.covariates}
     )
-    apart = "".join(f" + 0*{latent.text}" for latent in graph.latents)
+    apart = "".join(f" + 0*{latent.text}" for latent in graph.latents + graph.rvs)
     return f"{name} =~ 1*{a.text} + 1*{b.text}; {name} ~ 0*1; {name} ~~ NA*{name}{apart}"

@@ -97,6 +97,12 @@ class Table:
             needs_noise = parameter.is_on_logs or sets_scale
             if parameter.is_positive and (entry.value < 0 or (entry.value == 0 and needs_noise)):
                 raise ModelError(f"{entry.name} must be positive, but it is fixed to {entry.value:g}.")
+            column = parameter.variable
+            if parameter is column.white and entry.value == 0 and column.per_person and column.kind.is_censored:
+                raise ModelError(
+                    f"{entry.name} is fixed to 0, as that of a lone indicator is, and a censored person-level column "
+                    "needs a residual variance. Add other indicators, or fix it to the column's error variance."
+                )
             if parameter.rv and parameter.is_positive and entry.value == 0:
                 raise ModelError(
                     f"{entry.name} is fixed to 0, so rv({parameter.rv.text}) has nothing to multiply. Free it with NA*."

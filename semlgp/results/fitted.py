@@ -13,7 +13,7 @@ from ..engine.likelihood.expectation_propagation import series_likelihood
 from ..engine.likelihood.layout import Layout
 from ..engine.likelihood.sample import Sample, find_events, unit_numbers
 from ..engine.likelihood.threads import single_threaded_blas
-from ..engine.persons.draws import posterior_thetas
+from ..engine.persons.draws import posterior_draws
 from ..engine.persons.likelihood import PersonLikelihood, likelihood_for
 from ..engine.persons.own_parameters import OwnParameters
 from ..errors import DataError, ModelError
@@ -220,7 +220,7 @@ class Fitted:
 
     def _draw_thetas(self, panel: Panel) -> np.ndarray:
         with single_threaded_blas(), np.errstate(all="ignore"):
-            return posterior_thetas(self.person_likelihood(panel), self.theta, _DRAWS)
+            return posterior_draws(self.person_likelihood(panel), self.theta, _DRAWS)[0]
 
     def require_standard_errors(self) -> None:
         if self.results.se == "none":

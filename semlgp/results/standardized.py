@@ -65,4 +65,4 @@ def _standardize_group(fitted: Fitted, group: int, theta: np.ndarray, everything
         elif everything and parameter.role in (Role.RANDOM, Role.UNIT):
             size /= (root[:, layout.basis.column_of[parameter]] ** 2).sum()
         divisors.append(size)
-    return theta / divisors
+    return theta / np.where(np.equal(divisors, 0), np.nan, divisors)

@@ -84,5 +84,5 @@ def _of_curves(fitted: Fitted) -> list[tuple[str, str, float, float]]:
                 # A column's curve has its level-2 part in it.
                 between = covariance[(layout.index[variable.part],) * 2] if variable.part else 0.0
                 curve = 1 - uncertainty[row_group == group, column].mean() / (variance + between)
-            rows.append((label, variable.name, occasion, curve))
+            rows.append((label, variable.name, occasion, curve if np.isfinite(curve) else np.nan))
     return rows

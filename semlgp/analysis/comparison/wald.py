@@ -57,8 +57,8 @@ def wald(fitted: Fitted, hypotheses: Any) -> pd.DataFrame:
                 f"{listing(entry.name for entry in entries)} cannot be negative. "
                 "The chi-square distribution is then only a rough guide; prefer anova()."
             )
-        elif index in kept and any(entry.parameter.role in (Role.PROCESS, Role.KERNEL) for entry in entries):
-            # Estimates of a gp() are skewed, so a test of their difference would not keep its size.
+        elif index in kept and any(entry.parameter.role in (Role.PROCESS, Role.KERNEL, Role.SIZE) for entry in entries):
+            # Estimates of a gp() or a size are skewed, so a test of their difference would not keep its size.
             logs, gradients, relative_errors = delta_method(fitted, partial(balance.logs, table))
             gap[index], jacobian[:, index] = logs[0] - logs[1], gradients[:, 0] - gradients[:, 1]
             logged.append(str(statements[index]))

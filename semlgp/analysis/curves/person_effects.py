@@ -7,19 +7,24 @@ import numpy as np
 import pandas as pd
 
 from ...data.panel import Panel
+from ...engine.core.job import Task
+from ...engine.likelihood.expectation_propagation import EPLikelihood
 from ...engine.likelihood.linear_algebra import diagonal
+from ...engine.likelihood.posterior import underlying_draws
+from ...engine.likelihood.random_streams import Purpose
 from ...engine.likelihood.threads import single_threaded_blas
+from ...engine.persons.draws import posterior_draws
 from ...engine.persons.likelihood import PersonLikelihood
 from ...engine.persons.quadrature import Weighed, first_count
 from ...errors import ModelError, check_level
-from ...model.conditional_graph import Slot
 from ...model.graph import Parameter, Variable
 from ...results.fitted import Fitted, Model
 from .mixtures import mixture_quantile
-from .prediction import shown_order
+from .prediction import DRAWS_AT_AN_END, shown_order, stays_at_an_end
 
 # Of a standard error: the step with which each estimate is moved, to see how the persons' values follow.
 _STEP = 1e-2
+_DRAWS_OF_DEVIATIONS = 64
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,18 @@ def posterior_effects(fitted: Fitted, panel: Panel, level: float | None) -> Effe
             if level is not None:
                 summaries[:, persons] = _summaries(means, variances, shares, reader.is_log, level)
         if level is not None:
+            if (
+                reader.slots
+                and len(stuck := np.flatnonzero(stays_at_an_end(fitted, panel)))
+                and not likelihood.is_exact
+            ):
+                means, variances = _drawn_slots(fitted, panel, stuck, reader)
+                slots, shares = slice(len(reader.slots)), np.full((*means.shape[:2], 1), 1 / means.shape[1])
+                centre[stuck, slots], variance[stuck, slots] = (
+                    means.mean(axis=1),
+                    variances.mean(axis=1) + means.var(axis=1),
+                )
+                summaries[:, stuck, slots] = _summaries(means, variances, shares, reader.is_log[slots], level)
             _widen(summaries, centre, variance, added, reader.is_log)
     return Effects(reader.names, reader.rvs, reader.is_log, centre, variance, summaries)
 
@@ -72,12 +89,12 @@ class _Reader:
 
     def __init__(self, model: Model) -> None:
         self._own, graph = model.own, model.graph
-        self._slots = [index for index, slot in enumerate(model.own.slots) if slot.name]
+        self.slots = [index for index, slot in enumerate(model.own.slots) if slot.name]
         self._sampled = [target for rv in graph.rvs for target in rv.targets if not target.is_of_mean]
-        self.names = [model.own.slots[index].name for index in self._slots] + [own.name for own in self._sampled]
-        origins = [model.own.slots[index].origin for index in self._slots] + [own.rv for own in self._sampled]
+        self.names = [model.own.slots[index].name for index in self.slots] + [own.name for own in self._sampled]
+        origins = [model.own.slots[index].origin for index in self.slots] + [own.rv for own in self._sampled]
         self.rvs = [origin if isinstance(origin, Variable) else None for origin in origins]
-        self.is_log = np.array([False] * len(self._slots) + [own.is_positive for own in self._sampled])
+        self.is_log = np.array([False] * len(self.slots) + [own.is_positive for own in self._sampled])
         if not self.names:
             raise ModelError(
                 "In this model all persons have the same parameters. Give each their own with random(1) or rv(), as in "
@@ -88,26 +105,49 @@ class _Reader:
         self, likelihood: PersonLikelihood, spread: np.ndarray, weighed: Weighed
     ) -> tuple[np.ndarray, np.ndarray]:
         """Persons x nodes x effects: the mean and the variance given the node."""
-        own, visit, spread = self._own, weighed.visit, spread[weighed.nodes.persons, None]
-        # The core's gradients by a normal coefficient's mean and covariance hold its posterior moments.
-        pull = visit.slopes[..., own.slot_places, None]
-        information = pull @ pull.mT - visit.slopes[..., own.spread] * (1 + np.eye(len(own.spread)))
-        slots = visit.deviations[..., own.slot_rows] + (spread @ pull)[..., 0]
-        means = [slots[..., index] + self._typical(own.slots[index], visit.theta) for index in self._slots]
+        visit = weighed.visit
+        slots, variances = self.of_slots(
+            visit.theta, visit.deviations, spread[weighed.nodes.persons, None], visit.slopes
+        )
         links = likelihood.sample.kernel_covariates[weighed.nodes.persons]
-        means += [self._sampled_value(parameter, visit.own, links) for parameter in self._sampled]
-        variances = np.maximum(diagonal(spread - spread @ information @ spread)[..., self._slots], 0.0)
-        both = np.stack(means, axis=2), np.pad(variances, ((0, 0), (0, 0), (0, len(self._sampled))))
+        sampled = [self._sampled_value(parameter, visit.own, links) for parameter in self._sampled]
+        both = np.dstack([slots, *sampled]), np.pad(variances, ((0, 0), (0, 0), (0, len(self._sampled))))
         return np.where(weighed.shares[..., None] > 0, both, 0.0)  # type: ignore[return-value]
 
-    def _typical(self, slot: Slot, theta: np.ndarray) -> np.ndarray | float:
-        return theta[:, self._own.layout.place[slot.typical], None] if slot.typical else 0.0
+    def of_slots(
+        self, theta: np.ndarray, deviations: np.ndarray, spread: np.ndarray, slopes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The core's gradients by a normal coefficient's mean and covariance hold its posterior moments."""
+        own, pull = self._own, slopes[..., self._own.slot_places, None]
+        information = pull @ pull.mT - slopes[..., own.spread] * (1 + np.eye(len(own.spread)))
+        means = own.typical(theta)[:, None, own.slot_rows] + deviations[..., own.slot_rows] + (spread @ pull)[..., 0]
+        return means[..., self.slots], np.maximum(
+            diagonal(spread - spread @ information @ spread)[..., self.slots], 0.0
+        )
 
     def _sampled_value(self, parameter: Parameter, own: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         layout, values = self._own.layout, own[..., self._own.places([parameter])[0]]
         columns = [list(layout.kernels.links).index(place) for place in layout.places(parameter.links)]
         effect = (own[..., self._own.places(parameter.links)] * covariates[:, None, columns]).sum(axis=2)
         return np.log(values) + effect if parameter.is_positive else values
+
+
+def _drawn_slots(fitted: Fitted, panel: Panel, persons: np.ndarray, reader: _Reader) -> tuple[np.ndarray, np.ndarray]:
+    """Persons x draws x slots: their means and variances given y*. EP is too sure of those who stay at an end."""
+    model, chosen, lines = fitted.model, panel.select(persons), np.arange(len(persons))
+    thetas, deviations = posterior_draws(fitted.person_likelihood(chosen), fitted.theta, _DRAWS_OF_DEVIATIONS)
+    sample = model.own.sample(model.sample(chosen), lines)
+    sampler, given = (EPLikelihood(model.own.series, sample, len(lines), fitted.threads) for _ in range(2))
+    chains, found = sampler.new_chains(fitted.results.seed, Purpose.CURVES, persons), []
+    for theta, own in zip(thetas, deviations):
+        for given.site_mean[:], given.site_variance[:] in underlying_draws(
+            sampler, theta, chains, DRAWS_AT_AN_END // len(thetas)
+        ):
+            given.run(Task.GRADIENT, theta, with_sites=True)
+            slopes, spread = given.layout.pull_group(theta, given.scores), theta[:, model.own.spread]
+            found.append(reader.of_slots(fitted.theta[chosen.group], own[:, None], spread[:, None], slopes[:, None]))
+    means, variances = np.concatenate(found, axis=2)
+    return means, variances
 
 
 def _from_estimates(fitted: Fitted, likelihood: PersonLikelihood, reader: _Reader) -> np.ndarray:

@@ -31,6 +31,7 @@ from .requests import Request, as_frame, find_persons, id_column, interleave, is
 
 # Of y*. Those who nearly always answer at an end get more, since the draws alone must find how far beyond it they are.
 _DRAWS, _MORE, _NEARLY_ALWAYS = 320, 5, 0.9
+DRAWS_AT_AN_END = _MORE * _DRAWS
 _PREDICTIONS_AT_ONCE = 20_000
 
 
@@ -95,7 +96,7 @@ def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float, sc
     variables = items if scale == "response" else curve_variables(fitted)
     results = np.empty((4, len(request.time), len(variables)))
     counts = np.bincount(request.person)
-    factor = np.where(_share_at_an_end(fitted, panel)[: len(counts)] > _NEARLY_ALWAYS, _MORE, 1)
+    factor = np.where(stays_at_an_end(fitted, panel)[: len(counts)], _MORE, 1)
     batch = ((np.cumsum(counts * factor) - counts * factor) // _PREDICTIONS_AT_ONCE * _MORE + factor)[request.person]
     lined, thetas = fitted.given_persons(panel)
     with single_threaded_blas():
@@ -115,14 +116,14 @@ def predict(fitted: Fitted, panel: Panel, times: Any, ids: Any, level: float, sc
     return as_frame(panel, request, names, dict(zip(("mean", "sd", "lower", "upper"), results)))
 
 
-def _share_at_an_end(fitted: Fitted, panel: Panel) -> np.ndarray:
-    """Of each person's answers."""
+def stays_at_an_end(fitted: Fitted, panel: Panel) -> np.ndarray:
+    """For each person."""
     at_an_end, answered = np.zeros((2, len(panel.time)))
     for item, answers in zip(fitted.model.graph.observed, panel.values.T):
         if not item.per_person:
             at_an_end += np.isin(answers, (0, len(item.thresholds)) if item.thresholds else item.kind.limits)
             answered += ~np.isnan(answers)
-    return np.bincount(panel.person, at_an_end) / np.maximum(np.bincount(panel.person, answered), 1)
+    return np.bincount(panel.person, at_an_end) > _NEARLY_ALWAYS * np.bincount(panel.person, answered)
 
 
 def _summarize(means: np.ndarray, sd: np.ndarray, level: float) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ... import limits
 from ...data.assemble import Learning, assemble
 from ...data.derived import derive, sources_of
 from ...data.frames import Frame
@@ -77,6 +78,16 @@ def _draw_series(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tu
     return items, variables
 
 
+def _check_counts(model: Model, items: np.ndarray) -> None:
+    for item, values in zip(model.graph.observed, items.T):
+        if item.kind.is_count and (values > limits.LARGEST_COUNT).any():
+            raise ModelError(
+                f"The simulated counts of {item.text} exceed {limits.LARGEST_COUNT:.0e}. Its terms act on the log of "
+                f"the mean, so a mean of 50 is {item.text} ~ 3.9*1. A count that depends on its own lag() can grow "
+                "without end: use gp(exp) in its place."
+            )
+
+
 def _true_curves(model: Model, variables: np.ndarray) -> dict[str, np.ndarray]:
     """And the person-level variables that no column shows."""
     shown = (v for v in model.layout.variables if v.has_curve or (v.per_person and (v.latent or v.part_of)))
@@ -94,6 +105,7 @@ def categories_of(places: np.ndarray, labels: list[str]) -> Any:
 def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
     model, panel, coding = fitted.model, fitted.data("simulate()"), fitted.model.coding
     items, variables, panel = _draw_in_turn(model, fitted.theta, panel, np.isnan(panel.values), seed)
+    _check_counts(model, items)
     columns: dict[str | None, Any] = {coding.id: panel.ids[panel.person], coding.time: panel.time}
     for name, values in ((name, panel.covariates[name]) for name in coding.covariates):
         columns[name] = (
@@ -176,6 +188,7 @@ def simulate(model: str, design: Any, options: Options, curves: bool) -> pd.Data
     items, variables, _ = _draw_in_turn(
         bound, _written_theta(bound, assembled.panel), assembled.panel, False, options.seed
     )
+    _check_counts(bound, items)
     columns = {
         item.name: values.astype(int) if item.thresholds or item.kind.is_count else values
         for item, values in zip(bound.graph.observed, items.T)

@@ -4,7 +4,8 @@ from ...model.items.chance cimport Chance
 from ...model.items.log_count cimport Count, count_chance
 from ...model.items.normal_interval cimport interval_chance
 
-from .gaussian cimport Gaussian
+from .arena cimport Arena
+from .job cimport Job
 
 
 cdef struct Cell:
@@ -19,7 +20,7 @@ cdef struct Cell:
     Count count
 
 
-cdef Cell* find_cells(Gaussian model, Py_ssize_t* count) except NULL nogil
+cdef Cell* find_cells(Job job, Arena arena, Py_ssize_t person, Py_ssize_t* count) except NULL nogil
 
 
 cdef inline void chance_of(const Cell* cell, double centre, double variance, Chance* out) noexcept nogil:

@@ -7,33 +7,34 @@ from ...model.items.normal_interval cimport OPEN
 from .job cimport CENSORED, COUNT, ORDINAL
 
 
-cdef Cell* find_cells(Gaussian model, Py_ssize_t* count) except NULL nogil:
-    cdef int p = model.job.items, j, kind, above
-    cdef Py_ssize_t s
-    cdef Cell* cells = <Cell*> model.arena.take(model.count * p * (sizeof(Cell) // sizeof(double) + 1))
+cdef Cell* find_cells(Job job, Arena arena, Py_ssize_t person, Py_ssize_t* count) except NULL nogil:
+    cdef int p = job.items, j, kind, above
+    cdef Py_ssize_t rows = job.offsets[person + 1] - job.offsets[person], s
+    cdef const double* inputs = &job.group_inputs[job.group[person], 0]
+    cdef Cell* cells = <Cell*> arena.take(rows * p * (sizeof(Cell) // sizeof(double) + 1))
     cdef Cell* cell = cells
     cdef double answer
-    for s in range(model.count):
+    for s in range(rows):
         for j in range(p):
-            answer, kind = model.job.answers[model.first + s, j], model.job.kind[j]
+            answer, kind = job.answers[job.source[person] + s, j], job.kind[j]
             if isnan(answer):
                 continue
             cell.at, cell.item, cell.is_count, cell.blur = s * p + j, j, kind == COUNT, 0.0
             cell.lower, cell.upper, cell.parameter[0], cell.parameter[1] = -OPEN, OPEN, -1, -1
             if kind == ORDINAL:
-                above = model.job.first_threshold[j] + <int> answer
+                above = job.first_threshold[j] + <int> answer
                 if answer > 0:
-                    cell.parameter[0] = model.job.at.thresholds + above - 1
-                    cell.lower = model.inputs[cell.parameter[0]]
-                if above < model.job.first_threshold[j + 1]:
-                    cell.parameter[1] = model.job.at.thresholds + above
-                    cell.upper = model.inputs[cell.parameter[1]]
+                    cell.parameter[0] = job.at.thresholds + above - 1
+                    cell.lower = inputs[cell.parameter[0]]
+                if above < job.first_threshold[j + 1]:
+                    cell.parameter[1] = job.at.thresholds + above
+                    cell.upper = inputs[cell.parameter[1]]
             elif kind == COUNT:
-                cell.parameter[0] = model.job.at.sizes + j
-                cell.count = make_count(answer, model.inputs[cell.parameter[0]])
-            elif kind == CENSORED and answer <= model.job.limits[j, 0]:
+                cell.parameter[0] = job.at.sizes + j
+                cell.count = make_count(answer, inputs[cell.parameter[0]])
+            elif kind == CENSORED and answer <= job.limits[j, 0]:
                 cell.upper = answer
-            elif kind == CENSORED and answer >= model.job.limits[j, 1]:
+            elif kind == CENSORED and answer >= job.limits[j, 1]:
                 cell.lower = answer
             else:
                 continue

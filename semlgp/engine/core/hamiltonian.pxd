@@ -11,6 +11,7 @@ cdef struct Predictor:
     double precision  # the inverse of that
     double weight  # the site's mean less the centre, times the precision
     double leverage  # its posterior variance over its cavity's
+    double is_sharp  # 1 if its score comes from a draw of y*
     double inverse_sd  # of what lies between it and an interval's ends
 
 
@@ -36,6 +37,7 @@ cdef struct Chain:
     double* noise
     double* signal
     double* shared  # a root of the noise covariance, less the items' own shares
+    double first_steps  # of a trajectory, before any tuning
     bitgen_t* random
 
 

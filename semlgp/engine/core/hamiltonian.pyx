@@ -1,11 +1,11 @@
 """Hamiltonian Monte Carlo for one person's predictors, around their EP posterior.
 
-A predictor is y* less the item's own residual. Their exact posterior is EP's normal one, times each answer's probability
+A predictor is y* less the item's own residual. Their exact posterior is EP's normal one, times each answer's chance
 over its site. The normal part of the motion is solved exactly, as a rotation towards a fresh draw from EP's posterior;
 the rest gives kicks (Beskos, Pinski, Sanz-Serna and Stuart, 2011). So a person's level moves as freely as all else, and
 the prior's covariance is never inverted.
 """
-from libc.math cimport M_PI, cos, exp, log, pow, sin, sqrt, tan
+from libc.math cimport M_PI, cos, exp, log, sin, sqrt, tan
 from libc.string cimport memcpy, memset
 from numpy.random.c_distributions cimport random_standard_normal, random_standard_uniform
 
@@ -16,7 +16,11 @@ from ...model.items.normal_interval cimport interval_chance, interval_mass
 from .matrix cimport LogProduct, accumulate, add_scaled, dot, logarithm, semidefinite_root
 
 # The steps of a trajectory are tuned for each person, so that this share is accepted.
-cdef double ACCEPTED = 0.85, FIRST_STEPS = 2.0, MOST_STEPS = 40.0
+cdef double ACCEPTED = 0.85, MOST_STEPS = 60.0
+# A tuning that went on would let the chain leave the hard places too soon.
+cdef double TUNED = 16.0
+# An interval's end is sharp if the predictor's posterior variance is this many times the residual's.
+cdef double SHARP = 6.0
 
 
 cdef State state_in(double* memory, Py_ssize_t count) noexcept nogil:
@@ -43,12 +47,16 @@ cdef int start_chain(Gaussian model, Chain* chain, const double* mean, const dou
     cdef Predictor* own
     cdef Cell* cell
     cdef Py_ssize_t k
+    cdef double sharpness, sharpest = 0.0
     for k in range(chain.count):
         cell, own = chain.cells + k, chain.predictors + k
         own.variance, own.weight = residuals[cell.item] + extra[cell.at], model.weight[cell.at]
         own.precision, own.centre = 1.0 / own.variance, mean[cell.at] - own.variance * own.weight
         own.leverage = own.variance * model.precision[cell.at]
         own.inverse_sd = 0.0 if cell.is_count else 1.0 / sqrt(residuals[cell.item] + cell.blur)
+        sharpness = own.variance * (1.0 - own.leverage) * (own.precision if cell.is_count else own.inverse_sd ** 2)
+        own.is_sharp, sharpest = sharpness > SHARP, max(sharpest, sharpness)
+    chain.first_steps = 1.0 + 2.0 * sqrt(sharpest)
     memcpy(chain.values, mean, model.count * p * sizeof(double))
     memcpy(chain.shared, model.inputs + model.job.at.covariance, p * p * sizeof(double))
     for j in range(p):
@@ -153,7 +161,7 @@ cdef bint move(Gaussian model, Chain* chain, double* tuning) noexcept nogil:
 
     `tuning` has the log of the steps over the first ones, and the number of trajectories so far.
     """
-    cdef double usual = FIRST_STEPS * exp(tuning[0])
+    cdef double usual = min(chain.first_steps * exp(tuning[0]), MOST_STEPS)
     cdef int steps = max(1, <int> (usual * (0.7 + 0.6 * random_standard_uniform(chain.random))
                                    + random_standard_uniform(chain.random))), step
     cdef double angle = M_PI * (0.4 + 0.2 * random_standard_uniform(chain.random)) / steps
@@ -172,8 +180,8 @@ cdef bint move(Gaussian model, Chain* chain, double* tuning) noexcept nogil:
     chance = exp(chain.trial.log_weight - chain.now.log_weight - kinetic)
     chance = min(chance, 1.0) if chance > 0.0 else 0.0
     tuning[1] += 1.0
-    tuning[0] += (ACCEPTED - chance) * pow(tuning[1], -0.6)
-    tuning[0] = min(max(tuning[0], -log(1.5 * FIRST_STEPS)), log(MOST_STEPS / FIRST_STEPS))
+    if tuning[1] <= TUNED:
+        tuning[0] = max(tuning[0] + (ACCEPTED - chance) / sqrt(tuning[1]), -log(2.0))
     if random_standard_uniform(chain.random) >= chance:
         return False
     chain.now, chain.trial = chain.trial, chain.now

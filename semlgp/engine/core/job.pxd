@@ -51,6 +51,8 @@ cdef class Job:
     # The coefficients that are new in each unit. For the solvers each is one more variable, after the carriers.
     cdef const int[::1] unit_column, unit_variable
     cdef bint independent  # the items' noises
+    # For the augmented filter, as in augmented_items.h. `input_source` has where each of its Inputs is, or -1.
+    cdef const int[::1] first_entry, entry_component, entry_column, has_lengthscale, input_source
 
     # The data, set once by Likelihood.
     cdef public const double[::1] time  # rows
@@ -69,7 +71,7 @@ cdef class Job:
     cdef public const double[::1] event_time
     cdef public const double[:, ::1] event_value  # events x inputs of decay()
     cdef public const Py_ssize_t[:, ::1] event_span  # rows x 2: the person's first event, and the first after this row
-    cdef public int batch  # persons that a thread claims at a time
+    cdef public int batch  # persons that a thread claims at a time: whole sets of lanes
     cdef public double byte_limit  # of one person's solver
 
     # The request, set in Python before a run: by Likelihood, unless another is named.
@@ -79,6 +81,8 @@ cdef class Job:
     cdef public const double[:, ::1] group_inputs  # groups x at.kernels
     cdef public const double[:, ::1] kernel_inputs  # groups or persons x the kernels' amplitudes and parameters
     cdef public bint diagonal  # the items' noises are independent, and none is near zero
+    cdef public bint well_above_zero  # as that, and by enough for the augmented filter's information form
+    cdef public bint augmented  # use the augmented filter, if the task allows
     cdef public bint has_extra  # add `site_variance` to the noise
     cdef public double tolerance  # how closely EP's sites must settle; by the caller
     cdef public const unsigned char[::1] probed  # rows: which get probes; by posterior.py

@@ -34,6 +34,9 @@ cdef class Job:
         self.drift, self.members = layout.kernels.drift.offset, layout.kernels.drift.size
         self.unit_column, self.unit_variable = layout.kernels.unit_column, layout.kernels.unit_carrier
         self.independent = layout.has_independent_noise
+        if (plan := layout.augmented) is not None:
+            self.first_entry, self.entry_component, self.entry_column = plan.first_entry, plan.component, plan.column
+            self.has_lengthscale, self.input_source = plan.has_lengthscale, plan.sources
         self.lock = PyThread_allocate_lock()
         self.term_count, self.kernels = len(layout.kernels.terms), []
         self.terms = <Term*> calloc(self.term_count + 1, sizeof(Term))

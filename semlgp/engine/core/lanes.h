@@ -19,10 +19,12 @@
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 typedef uint64_t lane_bits __attribute__((vector_size(32), aligned(8), may_alias));
 #define LANE_SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
+#define WHERE(test, yes, no) ((lanes)(((lane_bits)(test) & (lane_bits)(yes)) | (~(lane_bits)(test) & (lane_bits)(no))))
 #else
 #define LANES 1
 typedef double lanes;
 #define LANE_SUM(v) (v)
+#define WHERE(test, yes, no) ((test) ? (yes) : (no))
 #endif
 
 #if LANES > 1 && !defined(__clang__) && __GNUC__ >= 12 && defined(__x86_64__) && defined(__GLIBC__)

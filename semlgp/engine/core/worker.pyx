@@ -3,9 +3,11 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
+from .augmented_filter cimport filter_persons
 from .expectation_propagation cimport propagate
 from .gaussian cimport ITEM_PROBES, NO_PROBES, PROCESS_PROBES, Gaussian
 from .job cimport FORECAST, GRADIENT, POSTERIOR, PRIOR_DRAW, PROPAGATE, SAMPLE, Job
+from .kernels cimport LANES
 from .lane_filter cimport filter_in_lanes, suits_lanes
 from .posterior_draws cimport sample
 from .solver_choice cimport CHEAPEST
@@ -26,21 +28,26 @@ cdef class Worker:
         cdef Gaussian model = self.model
         cdef Job job = model.job
         cdef Py_ssize_t total = job.persons.shape[0], rows = 0, position, end, person
-        cdef bint in_lanes = job.at_nodes and job.task == GRADIENT and job.method == CHEAPEST and suits_lanes(job)
+        cdef bint may_share = job.method == CHEAPEST and not job.wants_cells
+        cdef bint by_nodes = may_share and job.at_nodes and job.task == GRADIENT and suits_lanes(job)
+        cdef bint by_persons = may_share and job.augmented and (
+            job.task == PROPAGATE or (job.task == GRADIENT and not job.has_extra))
+        cdef int count
         with nogil:
             model.begin()
             position = job.claim()
             while position < total:
                 end = min(position + job.batch, total)
                 while position < end:
-                    person = job.persons[position]
-                    if in_lanes:
-                        position += filter_in_lanes(job, model.arena, position, end)
-                    else:
-                        model.load(person)
-                        job.loglik[person] = perform(model)
-                        position += 1
-                    rows += job.offsets[person + 1] - job.offsets[person]
+                    count = <int> min(end - position, LANES)
+                    if by_nodes:
+                        count = <int> filter_in_lanes(job, model.arena, position, end)
+                    elif not (by_persons and filter_persons(job, model.arena, position, count)):
+                        for person in range(position, position + count):
+                            model.load(job.persons[person])
+                            job.loglik[model.person] = perform(model)
+                    person, position = job.persons[position], position + count
+                    rows += count * (job.offsets[person + 1] - job.offsets[person])
                 if rows > PATIENCE:
                     rows = 0
                     with gil:

@@ -14,6 +14,7 @@ from .threads import run_together
 
 # Waking another thread takes about as long as this many cells.
 _CELLS_PER_THREAD = 1200
+_LANES = 4
 # The means and variances of EP's sites, if there are any.
 Sites = tuple[np.ndarray, np.ndarray] | None
 
@@ -39,6 +40,9 @@ class Likelihood(BaseLikelihood):
         job.kernel_class = np.arange(sample.persons) if self._kernels_by_person else sample.group
         threads = max(1, min(threads, sample.persons, sample.values.size // _CELLS_PER_THREAD))
         job.batch = max(1, sample.persons // (24 * threads))
+        job.batch = -(-job.batch // _LANES) * _LANES if layout.augmented else job.batch
+        # Persons who share the lanes wait for the longest of them.
+        self._longest_first = np.argsort(-sample.counts, kind="stable")
         self._workers = [Worker(job) for _ in range(threads)]
         self.weigh(np.ones(sample.persons))
         some = sample.values[:: 1 + len(sample.values) // 2000]
@@ -48,7 +52,7 @@ class Likelihood(BaseLikelihood):
 
     def weigh(self, weights: np.ndarray) -> None:
         super().weigh(weights)
-        self.job.persons, self.scores[weights == 0] = np.flatnonzero(weights), 0.0
+        self.job.persons, self.scores[weights == 0] = self._longest_first[weights[self._longest_first] != 0], 0.0
 
     def run(self, task: int, theta: np.ndarray, with_sites: bool = False) -> float:
         """Do a task for every person. Returns the summed log-likelihood, which is -inf if theta is impossible."""
@@ -67,6 +71,10 @@ class Likelihood(BaseLikelihood):
             # The quick collapse divides by the noise variances, so it needs them well above zero.
             noise = inputs[:, layout.parts["covariance"]][:, :: len(layout.observed) + 1]
             job.diagonal = bool((noise > self._least_noise).all())
+            job.well_above_zero = bool((noise > 100 * self._least_noise).all())
+        # With other noise, the augmented filter's cost grows with the cube of the items.
+        is_small = len(layout.observed) <= 10 + 2 * len(layout.carriers)
+        job.augmented = bool(layout.augmented) and (job.well_above_zero or is_small)
         try:
             run_together(job, self._workers)
         except MemoryError as error:

@@ -9,6 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from ...model.graph import Graph
+from .augmented_plan import plan_augmented
 from .design_matrix import DesignMatrix
 from .path_matrices import PathMatrices
 from .places import Places, gather
@@ -55,6 +56,7 @@ class Layout(Places):
         self.offsets = dict(zip(sizes, accumulate(sizes.values(), initial=0)))
         self.parts = {name: slice(self.offsets[name], self.offsets[name] + size) for name, size in sizes.items()}
         self.width = sum(sizes.values())
+        self.augmented = plan_augmented(self.basis, paths, reach[:, self.carriers], self.offsets)
 
     def kind_parameters(self, item: int) -> np.ndarray:
         """The places of one item's thresholds from the lowest up, or of its size."""

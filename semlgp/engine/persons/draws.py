@@ -44,17 +44,19 @@ def draw_persons(
     return values[:, : persons.size], values[:, persons.size :]
 
 
-def posterior_thetas(likelihood: PersonLikelihood, theta: np.ndarray, count: int) -> np.ndarray:
-    """Draws x persons x own parameters. `count` is a power of 2; if nothing is sampled, one draw says all."""
+def posterior_draws(likelihood: PersonLikelihood, theta: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Draws x persons x own parameters, and x deviations. `count` is a power of 2, or 1 if nothing is sampled."""
     likelihood.site_tolerance = 1e-3
     likelihood.prepare(theta)
     count = count if likelihood.sampled else 1
     thetas = np.empty((count, likelihood.sample.persons, len(likelihood.parameters.series.place)))
+    deviations = np.empty((*thetas.shape[:2], likelihood.parameters.persons.size))
     random = generator(likelihood.seed, Purpose.PERSONS, 1)
     for weighed in likelihood.posterior(theta)[1]:
         chosen = _spread_draws(weighed, count, random) if likelihood.sampled else np.zeros((1, 1), dtype=np.intp)
-        thetas[:, weighed.nodes.persons] = np.take_along_axis(weighed.visit.own, chosen[..., None], 1).swapaxes(0, 1)
-    return thetas
+        for drawn, at_nodes in ((thetas, weighed.visit.own), (deviations, weighed.visit.deviations)):
+            drawn[:, weighed.nodes.persons] = np.take_along_axis(at_nodes, chosen[..., None], 1).swapaxes(0, 1)
+    return thetas, deviations
 
 
 def _spread_draws(weighed: Weighed, count: int, random: np.random.Generator) -> np.ndarray:

@@ -86,10 +86,12 @@ class Paths:
         return float(np.sqrt(np.nan_to_num(self.guess.said(variable.white), nan=1.0) / (1 - explained)))
 
     def _latent_sd(self, latent: Variable, raw: np.ndarray) -> tuple[float, float]:
-        """Its sd and its direction: from a fixed loading if there is one, or else from a fixed variance."""
+        """Its sd and its direction: from a fixed loading, or loadings that average 1, or else a fixed variance."""
         for loading, value in zip(latent.loadings, raw):
             if np.nan_to_num(self.guess.said(loading)):
                 return abs(value / self.guess.said(loading)), np.sign(value * self.guess.said(loading))
+        if "loadings" in self.guess.table.graph.conventions.effect_coding and raw.mean():
+            return abs(raw.mean()), np.sign(raw.mean())
         variances = self.guess.variance_units(latent)
         fixed = [
             self.guess.said(variance) * unit for variance, unit in variances.items() if self.guess.said(variance) > 0

@@ -16,8 +16,8 @@ from ..persons.likelihood import PersonLikelihood
 from .sampler import Sampler
 
 _TARGET_ERROR = 0.1
-# Draws in a batch: for a person, and for each of their nodes. Then the batches: at least, and at most on average.
-_BATCH, _BATCH_AT_NODES, _LEAST_BATCHES, _MOST_BATCHES, _MOST_AT_NODES = 10, 3, 4, 80, 8
+# Draws in a batch: for an average person, and for each of their nodes. Then the batches: at least, and at most.
+_BATCH, _BATCH_AT_NODES, _LEAST_BATCHES, _MOST_BATCHES, _MOST_AT_NODES = 10, 4, 4, 80, 8
 
 
 @dataclass(frozen=True)
@@ -31,26 +31,25 @@ class Simulated:
 
 
 def simulate_loglik(likelihood: BaseLikelihood, theta: np.ndarray, seed: int) -> Simulated:
-    """Batches go to the least certain persons, until the total is precise or the budget is spent."""
+    """Two trial batches share out the draws. They do not count, since stopping on a person's own would bias them."""
     approximate, variance = _by_expectation_propagation(likelihood, theta)
-    persons, batches, made = likelihood.sample.persons, [], []
     with Sampler(likelihood, theta, seed, Purpose.LIKELIHOOD) as sampler:
+
+        def batch(draws: int | np.ndarray) -> np.ndarray:
+            sampler.ask(draws, bridge=True)
+            is_possible = likelihood.evaluate(theta) > -np.inf
+            return np.where(is_possible, sampler.bridge().T, np.nan)
+
         draws, most = (_BATCH_AT_NODES, _MOST_AT_NODES) if sampler.has_nodes else (_BATCH, _MOST_BATCHES)
-        chosen = np.ones(persons, dtype=bool)
+        doubts = np.nan_to_num(_log_ratios(sampler, np.array([batch(draws), batch(draws)]))[1])
+        needs = np.sqrt(doubts + doubts.mean() / 2 + 1e-300)
+        shared = np.clip(draws * needs / needs.mean(), _BATCH_AT_NODES, 6 * draws).round().astype(int)
+        batches = [batch(shared) for _ in range(_LEAST_BATCHES)]
         while True:
-            sampler.ask(draws * chosen, bridge=True)
-            if likelihood.evaluate(theta) == -np.inf:
-                return Simulated(np.full(persons, -np.inf), np.nan)
-            batches.append(sampler.bridge().T)
-            made.append(np.concatenate([block.chains.draws > 0 for block in sampler.blocks]))
-            if len(batches) < _LEAST_BATCHES:
-                continue
-            logs, variances, counts = _log_ratios(sampler, np.array(batches), np.array(made))
-            if not variances.sum() > max(_TARGET_ERROR**2, variance) or counts.mean() >= most:
+            logs, variances = _log_ratios(sampler, np.array(batches))
+            if not variances.sum() > max(_TARGET_ERROR**2, variance) or len(batches) >= most:
                 return Simulated(approximate + logs, float(np.sqrt(variances.sum() + variance)))
-            # Everyone keeps getting some draws, so that a person whose batches only looked alike is found out.
-            benefit = variances / counts
-            chosen = (benefit >= np.quantile(benefit, 0.7)) | (counts <= counts.mean() / 2)
+            batches.append(batch(shared))
 
 
 def _by_expectation_propagation(likelihood: BaseLikelihood, theta: np.ndarray) -> tuple[np.ndarray, float]:
@@ -59,22 +58,18 @@ def _by_expectation_propagation(likelihood: BaseLikelihood, theta: np.ndarray) -
     if not isinstance(likelihood, PersonLikelihood) or not likelihood.placement:
         likelihood.evaluate(theta)
         return likelihood.logliks.copy(), 0.0
-    for _ in range(2):
-        likelihood.redraw(theta, 2 * likelihood.placement.count)
+    for count in [2 * likelihood.placement.count] * 2:
+        likelihood.redraw(theta, count)
         likelihood.evaluate(theta)
         logliks.append(likelihood.logliks)
-        likelihood.restore(kept)
+    likelihood.restore(kept)
     return logsumexp(logliks, axis=0) - np.log(2), float(np.var(logliks, axis=0).sum())
 
 
-def _log_ratios(sampler: Sampler, batches: np.ndarray, made: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each person, with its variance and the number of batches. Both come from leaving out a batch at a time."""
-    batches, counts = batches * made[:, None], sampler.average(made * 1.0).round().sum(axis=0)
-    sums = batches.sum(axis=0)
+def _log_ratios(sampler: Sampler, batches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each person, with its variance. That and the bias of a ratio come from leaving out a batch at a time."""
+    sums, others = batches.sum(axis=0), len(batches) - 1
     whole, without = (
         np.log(sampler.average((own[..., 0, :] + 1e-30) / (own[..., 1, :] + 1e-30))) for own in (sums, sums - batches)
     )
-    changes = without - whole
-    bias = changes.sum(axis=0) * (counts - 1) / counts
-    variances = ((changes**2).sum(axis=0) - changes.sum(axis=0) ** 2 / counts) * (counts - 1) / counts
-    return whole - bias, np.maximum(variances, 0.0), counts
+    return whole - others * (without.mean(axis=0) - whole), others * without.var(axis=0)

@@ -33,7 +33,12 @@ class StochasticEM(Estimator):
             cure = "Raise iterations, or leave it out." if options.iterations else _SIMPLIFY
             results.warnings.append(
                 f"After {done} the Monte Carlo error is not yet under a tenth of the standard error: "
-                f"it is {ratio:.2f} of it for {space.table.free[worst].name}. {cure}"
+                + (
+                    f"it is {ratio:.2f} of it for {space.table.free[worst].name}"
+                    if ratio > 0
+                    else "so few do not show it"
+                )
+                + f". {cure}"
             )
         _simulate_loglik(maximum, run.x, options.seed, results)
         return run.x

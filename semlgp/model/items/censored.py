@@ -17,7 +17,7 @@ class Censored(ItemKind):
     lower: float = -np.inf
     upper: float = np.inf
 
-    name, core = "censored", "CENSORED"
+    name, core, is_censored = "censored", "CENSORED", True
     notes = ("A censored item's estimates are of the normal response behind it, which goes on beyond the limits.",)
 
     @property

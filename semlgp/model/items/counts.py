@@ -8,12 +8,13 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from ...limits import LARGEST_COUNT
 from .kind import ItemKind, first_chances
 from .log_count import count_chances
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
-# A mean beyond this cannot be drawn as a whole number.
-_LARGEST_LOG_MEAN = 30.0
+# Beyond this mean, a count is as good as normal.
+_LARGE = 1e8
 
 
 class Poisson(ItemKind):
@@ -41,7 +42,9 @@ class Poisson(ItemKind):
         """By quantiles, so that each row has its own random number whatever the other rows are."""
         from scipy.stats import poisson
 
-        return poisson.ppf(random.random(len(underlying)), np.exp(np.minimum(underlying, _LARGEST_LOG_MEAN)))
+        uniform, mean = random.random(len(underlying)), np.exp(np.minimum(underlying, np.log(10 * LARGEST_COUNT)))
+        normal = np.round(mean + np.sqrt(mean) * special.ndtri(uniform))
+        return np.where(mean > _LARGE, normal, poisson.ppf(uniform, np.minimum(mean, _LARGE)))
 
     def residuals(
         self, answers: np.ndarray, own: np.ndarray, mean: np.ndarray, sd: np.ndarray, uniform: np.ndarray

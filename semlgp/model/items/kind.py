@@ -25,6 +25,7 @@ class ItemKind:
     location: ClassVar[str] = "intercepts"
     # A count has noise of its own, so y* has no white variance by default.
     is_count: ClassVar[bool] = False
+    is_censored: ClassVar[bool] = False
     has_size: ClassVar[bool] = False
     # For the summary, and for the axis of plot("items").
     notes: ClassVar[tuple[str, ...]] = ()

@@ -92,7 +92,8 @@ cdef void interval_chance(double lower, double upper, double centre, double inve
     cdef Interval found = upper_interval(-b, -a) if flip else upper_interval(a, b)
     cdef double scale = inverse_sd / found.mass
     out.mass, out.log_scale = found.mass, found.log_scale
-    out.by[0], out.by[1] = -scale * (found.upper if flip else found.lower), scale * (found.lower if flip else found.upper)
+    out.by[0] = -scale * (found.upper if flip else found.lower)
+    out.by[1] = scale * (found.lower if flip else found.upper)
     out.slope = -out.by[0] - out.by[1]
     out.cross[0], out.cross[1] = out.by[0] * (a * inverse_sd - out.slope), out.by[1] * (b * inverse_sd - out.slope)
     out.curvature = out.cross[0] + out.cross[1]

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grid_twin import Grid, newton_step
+from scipy import stats
 from semlgp.engine.core.solver_choice import Method
 from support import SHARED, bound, estimates, needs_shared, quiet_fit
 
@@ -76,6 +77,13 @@ def test_with_a_deviation_that_is_sampled():
     assert np.abs(newton_step(loglik, free, fit.vcov().to_numpy())).max() < 0.3
 
 
+def test_the_nodes_are_part_of_the_monte_carlo_error():
+    model = "y | censored(lower=-2); y ~~ {}rv(noise)*y"
+    data = semlgp.simulate(model.format("1*") + "; noise ~~ 0.5*noise", semlgp.design(20, 3))
+    fits = [quiet_fit(model.format(""), data, seed=seed) for seed in range(4)]
+    assert np.std([fit.loglik for fit in fits], ddof=1) < 3 * np.mean([fit.fit_measures()["logl_mcse"] for fit in fits])
+
+
 @pytest.mark.parametrize("method", [Method.STATE_SPACE, Method.ENVELOPE, Method.DENSE])
 def test_the_scores_are_exact_where_ep_is_not(method):
     """Long enough a chain to see EP's own error, on each solver."""
@@ -99,6 +107,42 @@ def test_the_scores_are_exact_where_ep_is_not(method):
             batches.append(steps @ likelihood.gradient()[0] / 1e-4)
     errors = np.std(batches, axis=0) / np.sqrt(len(batches))
     assert np.abs((np.mean(batches, axis=0) - exact) / errors).max() < 4 < np.abs((approximate - exact) / errors).max()
+
+
+def by_level(chances, levels, mean, variance):
+    """From persons x levels: the log-likelihood, and each one's posterior."""
+    joint = chances * stats.norm.pdf(levels, mean, variance**0.5) * (levels[1] - levels[0])
+    return np.log(joint.sum(axis=1)).sum(), joint / joint.sum(axis=1, keepdims=True)
+
+
+def test_a_floor_that_is_sharp_beside_the_levels():
+    """EP's log-likelihood is many units too low here, and its person effects too sure."""
+    model, levels = "y | censored(lower=0); y ~ random(1)", np.linspace(-60, 40, 1001)
+    data = semlgp.simulate(model + "; y ~ -3*1; y ~~ 1*y + 100*var(1)", semlgp.design(60, 1))
+    fit, answers = quiet_fit(model, data), data["y"].to_numpy().reshape(60, -1, 1)
+    free = estimates(fit)
+
+    def exact(own):
+        noise = stats.norm(levels, own["y~~y"] ** 0.5)
+        chances = np.where(answers > 0, noise.pdf(answers), noise.cdf(0)).prod(axis=1)
+        return by_level(chances, levels, own["y~1"], own["y~~var(1)"])
+
+    loglik, posterior = exact(free)
+    assert abs(fit.loglik - loglik) < 4 * fit.fit_measures()["logl_mcse"]
+    assert np.abs(newton_step(lambda own: exact(own)[0], free, fit.vcov().to_numpy())).max() < 0.3
+    fit._fitted.results.covariance *= 1e-12
+    is_stuck = (answers == 0).all(axis=(1, 2))
+    effects, own = fit.person_effects()[is_stuck], posterior[is_stuck][0]
+    assert effects["sd"].mean() == pytest.approx(np.sqrt(own @ levels**2 - (own @ levels) ** 2), rel=0.03)
+    assert np.interp(effects["lower"].mean(), levels, own.cumsum()) == pytest.approx(0.025, abs=0.005)
+
+
+def test_the_log_likelihood_has_no_bias_that_adds_up_over_persons():
+    model, levels = "y | poisson(); y ~ random(1)", np.linspace(-9, 6, 301)
+    data = semlgp.simulate(model + "; y ~ -1*1; y ~~ 1.5*var(1)", semlgp.design(1500, 1, 3))
+    fit = quiet_fit(model, data, se="none")
+    chances = stats.poisson.pmf(data["y"].to_numpy().reshape(1500, -1, 1), np.exp(levels)).prod(axis=1)
+    assert abs(fit.loglik - by_level(chances, levels, *estimates(fit))[0]) < 4 * fit.fit_measures()["logl_mcse"] < 1
 
 
 @needs_shared

@@ -1,5 +1,7 @@
 """Censored items and counts: their statements, their data, and all that follows a fit."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,7 +168,7 @@ def test_only_the_same_kind_of_likelihood_is_compared(data):
     with pytest.raises(DataError, match="same kind of item"):
         semlgp.anova(plain, censored)
     note = " ".join(str(plain.summary()).split())
-    assert "The answers to s pile up" in note and "add s | censored(lower=0" in note and "ordered" in note
+    assert "The answers to s pile up" in note and "write s | censored(lower=0" in note and "ordered" in note
     assert all("pile up" not in str(fit.summary()) for fit in (censored, quiet_fit("c ~ 1", data)))
 
 
@@ -187,3 +189,49 @@ def test_person_level_counts_and_censored_columns():
     count = stats.nbinom.pmf(k, own["k|size"], 1 / (1 + np.exp(own["k~1"] + own["k~level"] * level) / own["k|size"]))
     exact = np.log(series * count * np.where(z == 0, normal.cdf(0), normal.pdf(z)) @ weights / weights.sum()).sum()
     assert abs(fit.loglik - exact) < 4 * fit.fit_measures()["logl_mcse"]
+
+
+def test_a_limit_that_misses_the_floor_is_noted(data):
+    shifted = data.assign(s=(data["s"] + 1) / 7)
+    note = " ".join(str(quiet_fit("s | censored(lower=0); s ~ c", shifted).summary()).split())
+    assert "not a limit in censored()" in note
+    cured = quiet_fit(re.search(r"s \| censored\(.*?\)", note)[0] + "; s ~ c", shifted)
+    assert "pile up" not in str(cured.summary())
+
+
+def test_a_bad_value_in_person_data_names_its_row(data):
+    persons = pd.DataFrame({"id": range(1, 41), "k": [1, 0, 2, -1] + [3] * 36})
+    with pytest.raises(DataError, match="Column k, row 4 of person_data"):
+        semlgp.fit("c ~ rv(level)*1; k | poisson(); k ~ level", data, person_data=persons)
+
+
+@pytest.mark.parametrize("terms", ["50*1", "1*1 + 0.5*lag(y)"])
+def test_simulated_counts_that_explode_are_refused(terms):
+    with pytest.raises(ModelError, match="act on the log of the mean"):
+        semlgp.simulate(f"y | poisson(); y ~ {terms}", semlgp.design(3, 4))
+
+
+def test_a_size_is_tested_as_its_interval_is_made(mixed):
+    upper = mixed.parameter_estimates().loc["n|size", "ci_upper"]
+    assert mixed.wald(f"`n|size` == {upper}")["pvalue"].iloc[0] == pytest.approx(0.05, rel=1e-3)
+
+
+def test_effects_coding_with_items_on_very_different_scales(data):
+    model, wide = "f =~ c + p + n; p | poisson(); n | negbin()", data.assign(c=30 * data["c"])
+    plain, coded = (
+        semlgp.cfa(model, wide, estimator="ep", **options) for options in ({}, {"effect_coding": "loadings"})
+    )
+    assert coded.loglik == pytest.approx(plain.loglik, abs=1e-3)
+
+
+def test_the_cure_for_a_person_level_residual_covariance_works():
+    truth = "y ~ rv(level)*1; y ~~ 1*y; level ~~ 1*level; z + w ~ 0.5*level; z ~~ 1*z + 0.5*w; w ~~ 1*w"
+    data, model = semlgp.simulate(truth, semlgp.design(200, 1)), "y ~ rv(level)*1; z | censored(lower=0); "
+    data["z"] = data["z"].clip(lower=0)
+    with pytest.raises(ModelError, match="person-level censored column has no residual covariance"):
+        semlgp.fit(model + "z ~~ level", data)
+    with pytest.raises(ModelError) as error:
+        semlgp.fit(model + "z + w ~ level; z ~~ w", data)
+    assert_recovers(
+        semlgp.fit(model + "z + w ~ level; " + re.search("u =~ .*", str(error.value))[0], data), {"u~~u": 0.5}
+    )

@@ -1,0 +1,54 @@
+"""What the core's augmented Kalman filter needs to know of a model. It serves those with only gp(exp) and random()."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .design_matrix import DesignMatrix
+from .path_matrices import PathMatrices
+
+
+@dataclass(frozen=True)
+class AugmentedPlan:
+    """The words are those of core/augmented_items.h."""
+
+    first_entry: np.ndarray
+    component: np.ndarray
+    column: np.ndarray
+    has_lengthscale: np.ndarray
+    sources: np.ndarray  # where each of its Inputs is among a person's, or -1 for a zero
+
+
+def plan_augmented(
+    basis: DesignMatrix, paths: PathMatrices, reach: np.ndarray, offsets: dict[str, int]
+) -> AugmentedPlan | None:
+    """`reach` is items x carriers."""
+    kernels, (items, carriers) = basis.kernels, reach.shape
+    if basis.moves or not carriers or not all(len(t.kernels) == 1 and t.kernels[0].drifts for t in kernels.terms):
+        return None
+    processes = [later for later, earlier in kernels.offsets if later is earlier]
+    terms, first = kernels.terms[: len(processes)], offsets["kernels"]
+    carried = [term.later for term in terms] + paths.random_carrier.tolist()
+    item, component = np.nonzero(reach[:, carried])
+    sources = [
+        [-1 if term.member >= 0 else first + term.offset + 1 for term in terms],
+        [
+            first + kernels.drift.drifts[a.member, b.member] if min(a.member, b.member) >= 0 else -1
+            for a, b in product(terms, terms)
+        ],
+        [first + kernels.offsets[pair] if pair in kernels.offsets else -1 for pair in product(processes, processes)],
+        offsets["random"] + np.arange(paths.random.size),
+        offsets["covariance"] + np.arange(items**2),
+        offsets["coefficients"] + np.arange(items * len(basis.columns)),
+        offsets["loadings"] + item * carriers + np.array(carried)[component],
+    ]
+    arrays: tuple[ArrayLike, ...] = (
+        np.searchsorted(item, np.arange(items + 1)),
+        component,
+        np.append(np.full(len(terms), -1), paths.random_column)[component],
+        [term.member < 0 for term in terms],
+        np.concatenate(sources),  # type: ignore[arg-type]
+    )
+    return AugmentedPlan(*(np.array(array, dtype=np.intc) for array in arrays))
