@@ -75,6 +75,9 @@ class Likelihood(BaseLikelihood):
         # With other noise, the augmented filter's cost grows with the cube of the items.
         is_small = len(layout.observed) <= 10 + 2 * len(layout.carriers)
         job.augmented = bool(layout.augmented) and (job.well_above_zero or is_small)
+        if not job.at_nodes and np.isnan(kernel_inputs).any() and self.weights.all():
+            self.logliks[:] = -np.inf
+            return
         try:
             run_together(job, self._workers)
         except MemoryError as error:

@@ -10,7 +10,7 @@ from ...model.graph import Role
 from ...model.table import Table
 from ..likelihood.base import BaseLikelihood
 from ..likelihood.layout import Layout
-from ..likelihood.linear_algebra import positive_definite
+from ..likelihood.linear_algebra import positive_definite, symmetric
 from ..likelihood.sample import Sample
 from ..likelihood.sufficient_statistics import by_sufficient_statistics
 from ..likelihood.symmetries import scale_powers
@@ -27,6 +27,9 @@ from .degeneracies import Degeneracies
 from .identification import check_structure
 from .integration import NOISY_SE, integrate, pool_information, without_sampled
 from .term_order import Ordering
+
+# The least eigenvalue, and the most relative error in it, that show a curvature and not a ridge.
+_LEAST_FIRM, _FIRM = 2e-5, 0.1
 
 
 @dataclass
@@ -109,12 +112,33 @@ def _reflected(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]
     return objective, bfgs(objective, objective.space.origin, objective.likelihood.gain_tolerance)
 
 
-def _observed_information(objective: Objective, point: Point) -> Information:
-    """One-sided differences will do, unless the matrix is near enough to singular for their error to matter."""
+def _observed_information(objective: Objective, point: Point) -> tuple[Information, bool]:
+    """And whether it is firm. One-sided differences will do, unless their error matters for a nearly singular matrix."""
     information = Information(objective.information(point))
-    if information.least < objective.likelihood.near_singular:
-        return Information(objective.information(point, precise=True))
-    return information
+    if firm := _made_firm(objective, point, information):
+        return firm, True
+    is_precise = information.least >= objective.likelihood.near_singular
+    return information if is_precise else Information(objective.information(point, precise=True)), False
+
+
+def _made_firm(objective: Objective, point: Point, information: Information) -> Information | None:
+    """With its weakest directions by central differences, at the end of the last Newton step. None if they change."""
+    likelihood, values = objective.likelihood, information.values
+    weak = np.flatnonzero(values < 5 * likelihood.near_singular)
+    if not len(weak):
+        return information
+    if values[0] < _LEAST_FIRM or not likelihood.is_exact or 3 * len(weak) > len(point.x):
+        return None
+    top, directions, pushes = point.x + information.inverse @ point.gradient, information.directions[:, weak], []
+    for direction in directions.T:
+        step = 1e-4 / np.abs(direction).max()
+        below, above = (objective(top + sign * step * direction) for sign in (-1, 1))
+        pushes.append((below.gradient - above.gradient) / (2 * step) if min(below.value, above.value) > -np.inf else np.nan * top)
+    errors, duals = np.transpose(pushes) - information.matrix @ directions, directions / information.scales[:, None] ** 2
+    within = symmetric(directions.T @ errors)
+    if not np.abs(within / np.sqrt(np.outer(values[weak], values[weak]))).max() < _FIRM:
+        return None
+    return Information(information.matrix + 2 * symmetric(errors @ duals.T) - duals @ within @ duals.T)
 
 
 def _escape_saddle(objective: Objective, point: Point, information: Information) -> Point:
@@ -131,9 +155,9 @@ def _settle_on_ridge(objective: Objective, point: Point, information: Informatio
         trial = objective(point.x + information.inverse @ point.gradient)
         if not trial.value > point.value - objective.likelihood.gain_tolerance / 10:
             break
-        before, there = information.least, _observed_information(objective, trial)
+        before, there = information.least, _observed_information(objective, trial)[0]
         if there.gain(trial.gradient) > objective.likelihood.gain_tolerance:
-            return point, _observed_information(objective, point)
+            return point, _observed_information(objective, point)[0]
         point, information = trial, there
         if abs(information.least - before) < 2e-3 * before:
             break
@@ -144,7 +168,7 @@ def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     start, curvature = ascent.point, ascent.curvature
     for _ in range(6):
         point = bfgs(objective, start, objective.likelihood.gain_tolerance / 10, curvature).point
-        information = _observed_information(objective, point)
+        information, is_firm = _observed_information(objective, point)
         point = point if objective.likelihood.is_exact else objective(point.x)
         gain, is_saddle = information.gain(point.gradient), information.least < -1e-3
         converged = gain < objective.likelihood.gain_tolerance and not is_saddle
@@ -152,7 +176,7 @@ def _converge(objective: Objective, ascent: Ascent) -> Maximum:
             break
         start = _escape_saddle(objective, point, information) if is_saddle else point
         curvature = positive_definite(information.matrix, 1e-3)
-    if converged and objective.likelihood.is_exact:
+    if converged and objective.likelihood.is_exact and not is_firm:
         point, information = _settle_on_ridge(objective, point, information)
     x, loglik, step = point.x, point.value, information.inverse @ point.gradient
     if converged and np.abs(step).max(initial=0.0) < 1e-2 and objective.space.theta(x + step) is not None:

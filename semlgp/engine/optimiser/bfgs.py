@@ -51,7 +51,7 @@ def bfgs(
     active = np.arange(size) if held is None else np.delete(np.arange(size), held)
     if point.value == -np.inf or not len(active):
         return Ascent(point, np.eye(size) if curvature is None else curvature, np.zeros(size), 0.0)
-    is_rough = curvature is None or held is not None
+    is_rough, is_good = curvature is None or held is not None, held is None and objective.stretches is not None
     curvature = objective.rough_curvature(point) if curvature is None else curvature
     radius, step, part = _FIRST_RADIUS, np.zeros(size), np.ix_(active, active)
     for count in range(most_steps + 1):
@@ -68,11 +68,11 @@ def bfgs(
             break
         taken, fall = found.x - point.x, point.gradient - found.gradient
         radius = min(max(_FIRST_RADIUS, 2.5 * np.abs(taken).max()), 1e3)
-        if is_rough and gain > 3 and count < 3 and held is None:
-            curvature = objective.rough_curvature(found)
-        if is_rough and gain > 0.3:
+        is_renewed = is_rough and gain > 3 and held is None and (count < 3 or (is_good and count % 5 == 0))
+        curvature = objective.rough_curvature(found) if is_renewed else curvature
+        if is_renewed or (is_rough and gain > 0.3 and not is_good):
             # Heavy tails make the scores' spread overstate the curvature, and BFGS is slow to unlearn that.
-            curvature = curvature * np.clip(taken @ fall / (taken @ curvature @ taken), 0.3, 1.0)
+            curvature = curvature * np.clip(taken @ fall / (taken @ curvature @ taken), 0.3, 3.0 if is_good else 1.0)
         curvature, point = _updated(curvature, taken, fall), found
     return Ascent(point, curvature, step, gain)
 

@@ -104,14 +104,32 @@ class CoordinateSpace:
         return matrix if len(means) or matrix.any() else None
 
     def _scale_drifts(self) -> np.ndarray | None:
-        """A drift moves with the root of both rates, so that a change of lengthscale keeps the system stable."""
-        entries, powers = self.table.free, np.zeros((len(self.table.free),) * 2)
+        """The powers of 1 + lengthscale and of 1 + rate, each over its start, by which a drift system's parameters move.
+
+        While a process is fast, its variance stays and its drifts follow the root of its rate, which keeps the system
+        stable. Once it is slow, the data shows its driving noise and its drifts, so those stay. Its rate can then reach
+        zero along one coordinate, and not along a curved ridge.
+        """
+        entries, graph = self.table.free, self.table.graph
+        powers, system = np.zeros((2, len(entries), len(entries))), graph.drift_system
+        by_variance = {process.variance: [process] for process in system} if graph.with_role(Role.DRIFT) else {}
         for k, entry in enumerate(entries):
-            for end in entry.parameter.ends if entry.parameter.driver else ():
-                own = self.coordinates_of(end.drifting.parameters if end.drifting else [])
+            is_drift = entry.parameter.driver is not None
+            ends = [end.drifting for end in entry.parameter.ends if is_drift and end.drifting]
+            for process in ends or by_variance.get(entry.parameter, []) * (not self.table.in_constraint[k]):
+                own = self.coordinates_of(process.parameters)
                 own = own[[None in (entry.group, entries[j].group) or entry.group == entries[j].group for j in own]]
-                powers[own, k] -= 0.5 / max(len(own), 1)
-        return powers if powers.any() else None
+                powers[int(is_drift), own, k] += (0.5 if is_drift else 1.0) / max(len(own), 1)
+        return powers[:, self.logs] if powers.any() else None
+
+    def _log_scales(self, x: np.ndarray, free: np.ndarray) -> np.ndarray | None:
+        """Of the factors by which covariates' effects and lengthscales move the other parameters."""
+        logs = None if self._link_means is None else (free - self.centre) @ self._link_means
+        if self._drift_powers is None:
+            return logs
+        own, (of_variances, of_drifts) = x[:, self.logs], self._drift_powers
+        slowness = np.log((1 + np.exp(own)) / 2)
+        return slowness @ of_variances + (slowness - own) @ of_drifts + (0.0 if logs is None else logs)
 
     def _is_far_from_zero(self) -> bool:
         moments, layout = self.start.moments, self.layout
@@ -145,32 +163,33 @@ class CoordinateSpace:
             "Check the constraints, or give values with start()."
         )
 
-    def _decode_plainly(self, x: np.ndarray) -> np.ndarray:
+    def _decode_plainly(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """All but the covariance matrices; and the roots of the factors that have scaled them, if any have."""
         free = self.centre + x @ self.start.steps
         free[:, self.logs] = self.centre[self.logs] * np.exp(x[:, self.logs])
         free[:, self.squares] = self.centre[self.squares] * x[:, self.squares] ** 2
-        free = free if self._drift_powers is None else free * np.exp(x @ self._drift_powers)
-        return free if self._link_means is None else free * np.exp((free - self.centre) @ self._link_means)
+        logs = self._log_scales(x, free)
+        return (free, None) if logs is None else (free * np.exp(logs), np.exp(logs / 2))
 
     def decode(self, x: np.ndarray) -> np.ndarray:
         """A stack of points to their free parameters."""
         if self.pinned:
             x = x.copy()
             x[:, list(self.pinned)] = list(self.pinned.values())
-        free = self._decode_plainly(x)
+        free, scales = self._decode_plainly(x)
         for block in self.blocks:
-            if self._link_means is None:
+            if scales is None:
                 block.decode(x, free)
             else:
-                _decode_scaled(block, x, free, np.exp((free - self.centre) @ self._link_means / 2))
+                _decode_scaled(block, x, free, scales)
         return self._keep_means(free) if self._follows_loadings else free
 
     def encode(self, free: np.ndarray) -> np.ndarray:
         """The coordinates of these free parameters: by formula where there is one, then by Newton's method."""
         x, effects = self.origin.copy(), self.free_links
         x[effects] = (free - self.centre)[effects] / self.start.steps[effects, effects]
-        ratios = np.abs(free / np.where((plain := self._decode_plainly(x[None])[0]) == 0, 1.0, plain))
-        x[self.logs], x[self.squares] = np.log(ratios[self.logs]), np.sqrt(ratios[self.squares])
+        for own, inverse in ((self.logs, np.log), (self.squares, np.sqrt)):
+            x[own] = inverse(np.abs(free[own] / self._decode_plainly(x[None])[0][0, own]))
         rest = np.setdiff1d(np.arange(len(x)), np.concatenate([effects, self.logs, self.squares]))
         for _ in range(100 if len(rest) else 0):
             found, jacobian = self.linearise(x)

@@ -17,6 +17,9 @@ class Information:
         kept = self.scales * (diagonal > _FLAT)
         values, vectors = np.linalg.eigh(matrix * np.outer(kept, kept))
         self.least = float(values.min(initial=np.inf))
+        # The same without the flat coordinates: each eigenvalue, and its direction as a column.
+        is_curved = np.abs(vectors[diagonal > _FLAT]).sum(axis=0) > 1e-6
+        self.values, self.directions = values[is_curved], vectors[:, is_curved] * kept[:, None]
         informed = values > _SINGULAR
         spread = vectors[:, informed] * kept[:, None]
         # Its columns turn the matrix into the identity.

@@ -1,15 +1,20 @@
 """The log-likelihood as a function of the optimiser's coordinates, with its gradient and curvature."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ...model.graph import Role
 from ..likelihood.base import BaseLikelihood
 from ..likelihood.linear_algebra import positive_definite
 from .coordinates import CoordinateSpace
+from .stretches import Stretches, has_stretches
 
 # The persons' own information matrices are kept only up to this many numbers in all.
 PERSON_ELEMENTS = 20_000_000
+# How much the stretches' scores overstate the information on real data, and the share of the persons' that is added.
+_HEAVY_TAILS, _OF_PERSONS = 1.5, 0.01
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,18 @@ class Objective:
             scores[group == level] -= scores[group == level].mean(axis=0)
         outer = scores.T @ scores * (len(persons) / len(some))
         doubt = min(0.5, (size / len(some)) ** 2)
-        return (1 - doubt) * outer + np.diag(doubt * outer.diagonal() + 0.1)
+        outer = (1 - doubt) * outer + np.diag(doubt * outer.diagonal() + 0.1)
+        if self.stretches is None:
+            return outer
+        within = self.stretches.spread(self.likelihood.theta, np.tensordot(self._jacobian, self.space.table.directions, 1))
+        is_between = np.array([own.parameter.role is Role.RANDOM or own.parameter.is_of_mean for own in self.space.table.free])
+        kept = np.where(np.outer(is_between, is_between), 1.0, _OF_PERSONS * (is_between[:, None] == is_between))
+        return outer if within is None else kept * outer + within * np.outer(~is_between, ~is_between) / _HEAVY_TAILS
+
+    @cached_property
+    def stretches(self) -> Stretches | None:
+        """With these, the rough curvature is good enough to keep coming back to."""
+        return Stretches(self.whole) if self.whole is self.likelihood and has_stretches(self.whole, len(self.space.origin)) else None
 
     def information(self, point: Point, rough: bool = False, precise: bool = False) -> np.ndarray:
         """Minus the Hessian, by differences of the gradient: one-sided, or central if `precise`."""

@@ -16,7 +16,7 @@ from ..optimiser.coordinates import CoordinateSpace
 from ..optimiser.objective import Objective, Point
 from .covariate_effects import CovariateEffects
 from .extra_starts import common_time_scales, exchanged, nearly_white, noise_coordinates, without_rhythm
-from .grids import Axis, find_axes, is_plain
+from .grids import GRID_STEP, Axis, find_axes, is_plain
 from .periodogram import schedule_cycle
 from .profile_likelihood import Profile
 from .subsamples import subsamples
@@ -31,6 +31,8 @@ _PEAK_TOLERANCE = 0.02
 _NEW_OPTIMUM, _MOST_ROUNDS = 0.1, 3
 # A rival start is dropped if it levels off this far below the best.
 _FAR, _MOST_STEPS = 10.0, 60
+# With more parameters than these, it is also dropped once it is plainly on its way to the best.
+_MANY_PARAMETERS = 40
 
 
 def search(objective: Objective) -> Ascent:
@@ -38,6 +40,8 @@ def search(objective: Objective) -> Ascent:
     space, axes = objective.space, find_axes(objective.space)
     if len(drifts := space.coordinates_of(space.table.graph.with_role(Role.DRIFT))):
         return _search_drifts(objective, drifts, axes)
+    if _has_one_exp_each(space, axes) and (found := _from_both_ends(objective, axes)):
+        return found
     whole = _Search(objective, [axis for axis in axes if not (axis.is_period and axis.is_started(space))])
     if periods := _known_periods(space, axes):
         smaller = _pinned(objective, periods)
@@ -49,6 +53,28 @@ def search(objective: Objective) -> Ascent:
         if whole.best.predicted_value > best.predicted_value + _NEW_OPTIMUM:
             return whole.sweep(whole.axes)
     return whole.best
+
+
+def _has_one_exp_each(space: CoordinateSpace, axes: list[Axis]) -> bool:
+    """And no other gp(), no covariates in a kernel, and no start() that the user wants tried."""
+    graph = space.table.graph
+    is_simple = all(carrier.processes in ([], [carrier.drifting]) for carrier in graph.carriers)
+    return is_simple and len(axes) > 1 and not len(space.free_links) and not any(axis.is_started(space) for axis in axes)
+
+
+def _from_both_ends(objective: Objective, axes: list[Axis]) -> Ascent | None:
+    """The optimum that is reached from fast lengthscales, unless slow ones lead elsewhere."""
+    space = objective.space
+    fast, held = bfgs(objective, space.origin, _PEAK_TOLERANCE), np.concatenate([axis.coordinates for axis in axes])
+
+    def has_arrived(point: Point, gain: float) -> bool:
+        return bool(np.abs(point.x - fast.point.x)[held].max() < 2 * GRID_STEP)
+
+    start = fast.point.x
+    for axis in axes:
+        start = axis.placed(space, start, max(np.log(space.start.schedule.span / 4), axis.position(space, start)))
+    slow = bfgs(objective, start, _PEAK_TOLERANCE, most_steps=_MOST_STEPS, give_up=has_arrived)
+    return fast if fast.point.value > -np.inf and has_arrived(slow.point, 0.0) else None
 
 
 def _search_drifts(objective: Objective, drifts: np.ndarray, axes: list[Axis]) -> Ascent:
@@ -115,7 +141,9 @@ class _Search:
     def release(self, pinned: Ascent) -> None:
         """Take up a smaller model's optimum, and maximise on from it."""
         point = self.objective(pinned.point.x)
-        self.found += [bfgs(self.objective, point, _PEAK_TOLERANCE, most_steps=steps) for steps in (0, _MOST_STEPS)]
+        moved = bfgs(self.objective, point, _PEAK_TOLERANCE, most_steps=_MOST_STEPS)
+        # The start stays in the running, in case the way up leads to a spurious spike.
+        self.found += [Ascent(point, moved.curvature, 0 * moved.step, 0.0), moved]
 
     def try_starts(self, starts: Iterable[np.ndarray]) -> None:
         self.found.append(self._best_of_starts(self.best, starts))
@@ -214,14 +242,22 @@ class _Search:
 
     def _best_of_starts(self, best: Ascent, starts: Iterable[np.ndarray]) -> Ascent:
         """Maximise from each start for as long as it might overtake the best."""
+        is_costly = self.objective.stretches is not None and len(self.space.origin) > _MANY_PARAMETERS
 
         def is_beaten(point: Point, gain: float) -> bool:
-            return gain < 1 and point.value + _FAR * (1 + gain) < best.predicted_value
+            is_back = is_costly and _is_on_the_slope(best, point)
+            return is_back or (gain < 1 and point.value + _FAR * (1 + gain) < best.predicted_value)
 
         for start in starts:
             rival = bfgs(self.objective, start, _PEAK_TOLERANCE, most_steps=_MOST_STEPS, give_up=is_beaten)
             best = self._best_of([best, rival])
         return best
+
+
+def _is_on_the_slope(top: Ascent, point: Point) -> bool:
+    """Whether the point is near that optimum, and no higher than the curvature there would have it."""
+    shift, drop = point.x - top.point.x, top.point.value - point.value
+    return bool(shift @ top.curvature @ shift / 2 < 2 * drop < len(shift))
 
 
 def _plausible(profile: Profile) -> list[int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.graph import Parameter, Process, Role, Variable
+from ...model.graph import INTERCEPT, Parameter, Process, Role, Variable
 from ..core.kernels import Shape
 from ..likelihood.linear_algebra import null_space, triangle
 from .guess import Guess
@@ -49,6 +49,9 @@ def start_covariances(guess: Guess, paths: Paths) -> None:
             first, second = (end.variable for end in parameter.between)
             size = float(np.sqrt(np.prod([guess.sizes[place[end]] for end in parameter.between])))
             is_structural = first is not second and first.latent and second.latent and parameter.role is not Role.RANDOM
+            # The series of two columns covary in all their terms about as they do overall.
+            is_level = all(end.column in (None, INTERCEPT) for end in parameter.between)
+            is_structural |= first is not second and bool(first.processes and second.processes) and is_level
             value = 0.7 * paths.correlation(first, second) * size if is_structural else guess.theta[0, place[parameter]]
             guess.set(parameter, value, size)
 
