@@ -142,7 +142,7 @@ def _fit_flags(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, metavar="N", help="StEM iterations to average (default: chosen from the chain)")
     add("--seed", type=int, metavar="N", help="default: 0")
     add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
-    add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show progress (default: on a terminal)")
     add = parser.add_argument_group(
         "a covariance matrix in place of DATA; repeat each flag for each group"
     ).add_argument

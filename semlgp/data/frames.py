@@ -77,7 +77,8 @@ class Frame:
         if len(places) > 1:
             numbers = listing(place + 1 for place in places)
             raise DataError(f"The column name {found} is a duplicate: columns {numbers} have it. Rename all but one.")
-        return self.table.iloc[:, places[0]].reset_index(drop=True).rename(found)
+        column = self.table[self.table.columns[places[0]]]
+        return pd.Series(column.array, name=found, dtype=column.dtype, copy=False)
 
     def _absent(self, name: str, purpose: str) -> DataError:
         pattern = re.compile(re.escape(name) + r"([._ -]?[a-z]*?)[0-9]+", re.IGNORECASE)

@@ -5,6 +5,7 @@ import numpy as np
 from ..engine.likelihood.threads import single_threaded_blas
 from ..engine.maximum.maximum_likelihood import maximise
 from ..errors import listing
+from ..progress import counting, stage
 from ..results.dynamics import unstable_shares
 from ..results.estimates import undefined_values
 from ..results.fit_indices import fit_indices
@@ -29,7 +30,7 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
     estimator = choose_estimator(model.graph, options)
     se, doubts = choose_se(bound, options, estimator.is_robust)
     # Trial points may overflow. They are then simply rejected.
-    with single_threaded_blas(), np.errstate(all="ignore"):
+    with single_threaded_blas(), np.errstate(all="ignore"), counting(options.progress):
         maximum = maximise(model.table, model.likelihood(bound.panel, threads, options.seed))
         space, degeneracies, entries = maximum.objective.space, maximum.degeneracies, model.table.entries
         at_zero = {entries[index].parameter for index in degeneracies.on_boundary}
@@ -54,6 +55,7 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
         results.free, jacobian = space.linearise(x)
         results.covariance = jacobian.T @ maximum.information.inverse @ jacobian
         fitted = Fitted(model, describe_sample(bound, space.start, results.free), results, bound.panel, threads)
+        stage("Standard errors")
         add_covariance(fitted, maximum, x, options)
         if with_indices:
             results.no_test = why_not_wide(fitted)

@@ -129,7 +129,7 @@ def fit(
     missing_values : list
         Codes that mean missing, such as [-99].
     seed, n_jobs, progress
-        The random seed, the number of threads, and whether to show a progress bar.
+        The random seed, the number of threads, and whether to show progress.
     cluster : str
         As `id`. Without `level:` blocks it also asks for lavaan's cluster-robust standard errors.
     person_data : data frame or path

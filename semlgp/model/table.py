@@ -114,7 +114,7 @@ class Table:
                 )
 
     def entry_values(self, free: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(free):
+        if free.dtype.kind == "c":
             return self.entry_values(free.real) + 1j * (free.imag @ self.matrix.T)
         return free @ self.matrix.T + self.offset
 

@@ -8,7 +8,7 @@ model's own parameters take away as many terms, the first ones of each regressio
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, chdtri, digamma, polygamma
+from scipy.special import chdtrc, chdtri, digamma, zeta
 
 # The most that the part of the correction that rests on simulation may move the test, in standard deviations.
 _MOST_SIMULATED = 0.2
@@ -89,5 +89,5 @@ def _null(groups: list[Regressions], persons: list[np.ndarray], parameters: int)
     k, n = place[left], np.repeat(np.concatenate(persons), lengths)[left]
     before, after = (n - k + 1) / 2, (n - k) / 2
     means = n * (np.where(k, digamma(before), np.log(n / 2)) - digamma(after))
-    variances = n**2 * (polygamma(1, after) - np.where(k, polygamma(1, before), 2 / n))
+    variances = n**2 * (zeta(2, after) - np.where(k, zeta(2, before), 2 / n))
     return Null(len(left), float(means.sum()), float(variances.sum()))

@@ -48,7 +48,7 @@ def parse_statements(text: str) -> list[Statement]:
 
     source, statements = _plain(text), list[Statement]()
     try:
-        tokens = _continued(list(_parser().lex(source)), source)
+        tokens = _continued(list(_parser(None).lex(source)), source)
     except UnexpectedCharacters as error:
         raise _fault(source, error.pos_in_stream or 0, _unreadable(error.char)) from None
     level = None
@@ -113,7 +113,7 @@ def _parse(tokens: list[Any], source: str) -> list[Any]:
     from lark import Token
     from lark.exceptions import UnexpectedToken
 
-    previous, parser = None, _parser().parse_interactive()
+    previous, parser = None, _parser("lalr").parse_interactive()
     try:
         for token in _screened(_with_start_calls(tokens), source):
             parser.feed_token(token)
@@ -146,11 +146,12 @@ def _with_start_calls(tokens: list[Any]) -> list[Any]:
 
 
 @cache
-def _parser() -> Any:
+def _parser(algorithm: str | None) -> Any:
+    """With None it only splits text into tokens. A parser would build a lexer for that at every call."""
     from lark import Lark
 
     grammar = files("semlgp.grammar").joinpath("model.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic")
+    return Lark(grammar, parser=algorithm, lexer="basic")
 
 
 def _plain(text: str) -> str:

@@ -1,10 +1,13 @@
 """The exact log-likelihood of a sample as a function of theta, with its gradient."""
 
+from math import isfinite
+
 import numpy as np
 
 from ... import limits
 from ...data.panel import offsets_of
 from ...errors import DataError
+from ...progress import count_evaluation
 from ..core.job import Job, Task
 from ..core.worker import Worker
 from .base import BaseLikelihood
@@ -46,9 +49,11 @@ class Likelihood(BaseLikelihood):
         self._workers = [Worker(job) for _ in range(threads)]
         self.weigh(np.ones(sample.persons))
         some = sample.values[:: 1 + len(sample.values) // 2000]
-        least_noise = np.nan_to_num(1e-7 * (np.fmax.reduce(some) - np.fmin.reduce(some)) ** 2)
+        self._least_noise = np.fmax(1e-7 * (np.fmax.reduce(some) - np.fmin.reduce(some)) ** 2, 1e-150)
         # A count always comes with its site's noise.
-        self._least_noise = np.where([kind.is_count for kind in layout.kinds], -1.0, least_noise)
+        self._site_noise = np.array([1e100 * kind.is_count for kind in layout.kinds])
+        # Without independent noise, the augmented filter's cost grows with the cube of the items.
+        self._has_few_items = len(layout.observed) <= 10 + 2 * len(layout.carriers)
 
     def weigh(self, weights: np.ndarray) -> None:
         super().weigh(weights)
@@ -59,25 +64,25 @@ class Likelihood(BaseLikelihood):
         self.theta = theta
         self._execute(task, theta, self._kernel_arguments(), with_sites)
         total = float(self.weights @ self.logliks)
-        return total if np.isfinite(total) else -np.inf
+        return total if isfinite(total) else -np.inf
 
     def _execute(self, task: int, theta: np.ndarray, kernels: tuple[np.ndarray, np.ndarray], with_sites: bool) -> None:
         job, layout = self.job, self.layout
+        count_evaluation()
         job.group_inputs = inputs = self._group_inputs(task, theta)
-        job.kernel_inputs = kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*kernels))
-        layout.kernels.drift.refuse_unstable(kernel_inputs)
         job.task, job.has_extra, job.tolerance = task, with_sites, self.site_tolerance
+        job.kernel_inputs = kernel_inputs = np.ascontiguousarray(layout.kernels.inputs(*kernels))
+        if layout.kernels.drift.size:
+            layout.kernels.drift.refuse_unstable(kernel_inputs)
+            if not job.at_nodes and np.isnan(kernel_inputs).any() and self.weights.all():
+                self.logliks[:] = -np.inf
+                return
         if layout.has_independent_noise:
-            # The quick collapse divides by the noise variances, so it needs them well above zero.
+            # The quick forms divide by the noise variances, so they need them well above zero.
             noise = inputs[:, layout.parts["covariance"]][:, :: len(layout.observed) + 1]
-            job.diagonal = bool((noise > self._least_noise).all())
-            job.well_above_zero = bool((noise > 100 * self._least_noise).all())
-        # With other noise, the augmented filter's cost grows with the cube of the items.
-        is_small = len(layout.observed) <= 10 + 2 * len(layout.carriers)
-        job.augmented = bool(layout.augmented) and (job.well_above_zero or is_small)
-        if not job.at_nodes and np.isnan(kernel_inputs).any() and self.weights.all():
-            self.logliks[:] = -np.inf
-            return
+            margin = np.minimum.reduce((noise + self._site_noise) / self._least_noise, None)
+            job.diagonal, job.well_above_zero = margin > 1, margin > 100
+        job.augmented = layout.augmented is not None and (job.well_above_zero or self._has_few_items)
         try:
             run_together(job, self._workers)
         except MemoryError as error:
@@ -110,7 +115,7 @@ class Likelihood(BaseLikelihood):
     def _kernel_arguments(self) -> tuple[np.ndarray, np.ndarray]:
         if self._kernels_by_person:
             return self.theta[self.sample.group], self.sample.kernel_covariates
-        return self.theta, np.empty((self.groups, 0))
+        return self.theta, self.theta[:, :0]
 
     def evaluate(self, theta: np.ndarray) -> float:
         return self.run(Task.GRADIENT, theta)
@@ -118,6 +123,8 @@ class Likelihood(BaseLikelihood):
     def gradient(self) -> np.ndarray:
         summed = self.by_group(self.scores)
         gradient = self.layout.pull_group(self.theta, summed)
+        if not self.layout.kernels.width:
+            return gradient
         if self._kernels_by_person:
             return gradient + self.by_group(self.layout.pull_kernels(*self._kernel_arguments(), self.scores))
         return gradient + self.layout.pull_kernels(*self._kernel_arguments(), summed)
@@ -128,7 +135,7 @@ class Likelihood(BaseLikelihood):
         scores = np.empty((len(persons), len(directions)))
         for group in range(self.groups):
             members, theta = np.flatnonzero(sample.group[persons] == group), self.theta[[group]]
-            if len(members) > layout.width and not self._kernels_by_person:
+            if len(members) > 2 * layout.width and not self._kernels_by_person:
                 # The map is linear and the same for all, so it is cheaper to pull back its axes than the persons.
                 axes = np.eye(layout.width)
                 pulled = layout.pull_group(theta, axes) + layout.pull_kernels(theta, np.empty((1, 0)), axes)

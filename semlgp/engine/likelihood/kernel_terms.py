@@ -40,6 +40,7 @@ class KernelTerms:
         self._add_units(column_of)
         self.drift = self._add_drift_system()
         self._kernel_places = np.array([places.place[own] if own else -1 for own in self._sources], dtype=np.intp)
+        self._has_zeros = None in self._sources
         self.link_columns = [link.column for _, link in links if link.column]
         self.links = places.places([link for _, link in links])
         self._link_targets = np.eye(len(self._sources))[[offset for offset, _ in links]]
@@ -118,7 +119,7 @@ class KernelTerms:
 
     def without_drift(self, theta: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """Covariates scale each process's own parameters; the correlation of the driving noises stays."""
-        plain = gather(theta, self._kernel_places)
+        plain = gather(theta, self._kernel_places) if self._has_zeros else theta.take(self._kernel_places, axis=-1)
         if self._are_copies:
             return plain
         logs = (theta[..., self.links] * covariates) @ self._link_targets

@@ -9,10 +9,11 @@ from itertools import accumulate
 import numpy as np
 
 from ...model.graph import Graph
+from ..core.structure import Structure
 from .augmented_plan import plan_augmented
 from .design_matrix import DesignMatrix
 from .path_matrices import PathMatrices
-from .places import Places, gather
+from .places import Places
 
 
 class Layout(Places):
@@ -36,11 +37,6 @@ class Layout(Places):
         reach = paths.reach()[self.observed]
         noise = reach @ (paths.white >= 0) @ reach.T
         self.has_independent_noise = np.count_nonzero(noise) == np.count_nonzero(noise.diagonal())
-        used = np.concatenate([m.ravel() for m in (paths.edges, paths.white, paths.coefficients, paths.random)])
-        used = np.concatenate([used, self.basis.rates, self.thresholds, self.sizes])
-        self._used = np.flatnonzero(used >= 0)
-        self._scatter = np.zeros((len(self._used), len(self.place)))
-        self._scatter[np.arange(len(self._used)), used[self._used]] = 1.0
         items = len(self.observed)
         sizes = {
             "loadings": items * len(self.carriers),
@@ -56,47 +52,42 @@ class Layout(Places):
         self.offsets = dict(zip(sizes, accumulate(sizes.values(), initial=0)))
         self.parts = {name: slice(self.offsets[name], self.offsets[name] + size) for name, size in sizes.items()}
         self.width = sum(sizes.values())
+        self._structure = self._compile()
         self.augmented = plan_augmented(self.basis, paths, reach[:, self.carriers], self.offsets)
 
     def kind_parameters(self, item: int) -> np.ndarray:
         """The places of one item's thresholds from the lowest up, or of its size."""
         return self.places(self.graph.observed[item].kind_parameters)
 
-    def group_inputs(self, theta: np.ndarray) -> np.ndarray:
-        total = self.paths.total_effects(theta)[:, self.observed]
-        parts = (
-            total[:, :, self.carriers],
-            total @ gather(theta, self.paths.white) @ total.swapaxes(1, 2),
-            total @ gather(theta, self.paths.coefficients),
-            gather(theta, self.paths.random),
-            theta[:, self.basis.rates],
-            gather(theta, self.residuals),
-            theta[:, self.thresholds],
-            gather(theta, self.sizes),
+    def _compile(self) -> Structure:
+        paths, at = self.paths, self.offsets
+
+        def listed(places: np.ndarray) -> np.ndarray:
+            return np.column_stack([*np.nonzero(places >= 0), places[places >= 0]])
+
+        # The residual variances are in the covariance too, and have their gradient there.
+        copied = {"random": paths.random.ravel(), "rates": self.basis.rates, "thresholds": self.thresholds}
+        copied |= {"sizes": self.sizes, "residuals": self.residuals}
+        copies = np.concatenate([listed(places) + np.array([at[name], 0]) for name, places in copied.items()])
+        edges, order = listed(paths.edges), np.argsort([self.index[variable] for variable in self.graph.causal_order])
+        sizes = len(self.variables), len(self.basis.columns), at["covariance"], at["coefficients"], at["kernels"]
+        return Structure(
+            (*sizes, len(self.place), len(copies) - np.count_nonzero(self.residuals >= 0)),
+            self.graph.has_feedback,
+            self.observed,
+            self.carriers,
+            edges[np.argsort(order[edges[:, 0]], kind="stable")],
+            listed(paths.white),
+            listed(paths.coefficients),
+            copies,
         )
-        return np.concatenate([part.reshape(len(theta), -1) for part in parts], axis=1)
+
+    def group_inputs(self, theta: np.ndarray) -> np.ndarray:
+        return self._structure.inputs(theta)
 
     def pull_group(self, theta: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Gradients by the group inputs, to gradients by theta. One group's theta may serve for them all."""
-        count, items = len(slopes), len(self.observed)
-        whole = self.paths.total_effects(theta)
-        total = whole[:, self.observed]
-        by_covariance = slopes[:, self.parts["covariance"]].reshape(count, items, items) @ total
-        by_mean = slopes[:, self.parts["coefficients"]].reshape(count, items, -1)
-        by_total = 2 * by_covariance @ gather(theta, self.paths.white)
-        by_total += by_mean @ gather(theta, self.paths.coefficients).swapaxes(1, 2)
-        by_total[:, :, self.carriers] += slopes[:, self.parts["loadings"]].reshape(count, items, len(self.carriers))
-        back = total.swapaxes(1, 2)
-        parts = (
-            back @ by_total @ whole.swapaxes(1, 2),
-            back @ by_covariance,
-            back @ by_mean,
-            slopes[:, self.parts["random"]],
-            slopes[:, self.parts["rates"]],
-            slopes[:, self.parts["thresholds"]],
-            slopes[:, self.parts["sizes"]],
-        )
-        return np.concatenate([part.reshape(count, -1) for part in parts], axis=1)[:, self._used] @ self._scatter
+        return self._structure.pull(theta, slopes)
 
     def pull_kernels(self, theta: np.ndarray, covariates: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         return self.kernels.pull(theta, covariates, slopes[:, self.parts["kernels"]])

@@ -20,6 +20,9 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
 
 def run_together(job: Any, workers: Sequence[Any]) -> None:
     job.restart()
+    if len(workers) == 1:
+        workers[0].run()
+        return
     helpers = [_pool(os.getpid()).submit(worker.run) for worker in workers[1:]]
     try:
         workers[0].run()

@@ -65,14 +65,15 @@ def jackknife(maximum: Maximum, jacobian: np.ndarray) -> tuple[Jackknife, Jackkn
     """
     (whitener, is_location), whole = _whitener_by_block(maximum), maximum.objective.whole
     to_free = whitener.T @ jacobian
-    sums = {power: _Sums(whole.groups, jacobian.shape[1]) for power in (_POWER_FOR_ERRORS, _POWER_FOR_SCALE)}
+    powers = (_POWER_FOR_ERRORS, _POWER_FOR_SCALE if whole.layout.graph.processes else _POWER_FOR_ERRORS)
+    sums = {power: _Sums(whole.groups, jacobian.shape[1]) for power in powers}
     for persons, scores, matrices in _in_batches(maximum):
         for power, own in sums.items():
             curved = matrices + _change_of_curvature(maximum, persons, scores, power)
             shares = whitener.T @ curved @ whitener * (is_location[:, None] == is_location)
             moves, alone = _newton_steps(scores @ whitener, (shares + shares.mT) / 2)
             own.add(whole.sample.group[persons], moves @ to_free, alone @ to_free)
-    return sums[_POWER_FOR_ERRORS].jackknife(), sums[_POWER_FOR_SCALE].jackknife()
+    return sums[powers[0]].jackknife(), sums[powers[1]].jackknife()
 
 
 def _whitener_by_block(maximum: Maximum) -> tuple[np.ndarray, np.ndarray]:

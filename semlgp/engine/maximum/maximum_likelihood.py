@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import DataError, ModelError, listing
 from ...model.graph import Role
 from ...model.table import Table
+from ...progress import stage
 from ..likelihood.base import BaseLikelihood
 from ..likelihood.layout import Layout
 from ..likelihood.linear_algebra import positive_definite, symmetric
@@ -60,6 +61,7 @@ def maximise(table: Table, likelihood: BaseLikelihood) -> Maximum:
         starting_spaces(table, likelihood.layout, likelihood.sample),
         by_sufficient_statistics(likelihood),
     )
+    stage("Searching for the best optimum")
     objectives = (Objective(space, condensed or likelihood, likelihood) for space in spaces)
     attempts = [(objective, search(without_sampled(objective))) for objective in objectives]
     objective, ascent = max(attempts, key=lambda attempt: attempt[1].predicted_value)
@@ -71,6 +73,7 @@ def maximise(table: Table, likelihood: BaseLikelihood) -> Maximum:
             * bool(table.graph.with_role(Role.DRIFT))
         )
     if isinstance(likelihood, PersonLikelihood) and likelihood.sampled:
+        stage("Integrating over persons")
         ascent = integrate(objective, likelihood, ascent.point.x)
     return _converge(*_reflected(objective, _ordered(objective, ascent)))
 
@@ -113,7 +116,7 @@ def _reflected(objective: Objective, ascent: Ascent) -> tuple[Objective, Ascent]
 
 
 def _observed_information(objective: Objective, point: Point) -> tuple[Information, bool]:
-    """And whether it is firm. One-sided differences will do, unless their error matters for a nearly singular matrix."""
+    """And whether it is firm. One-sided differences will do, unless the matrix is so near singular that they err."""
     information = Information(objective.information(point))
     if firm := _made_firm(objective, point, information):
         return firm, True
@@ -133,8 +136,13 @@ def _made_firm(objective: Objective, point: Point, information: Information) -> 
     for direction in directions.T:
         step = 1e-4 / np.abs(direction).max()
         below, above = (objective(top + sign * step * direction) for sign in (-1, 1))
-        pushes.append((below.gradient - above.gradient) / (2 * step) if min(below.value, above.value) > -np.inf else np.nan * top)
-    errors, duals = np.transpose(pushes) - information.matrix @ directions, directions / information.scales[:, None] ** 2
+        pushes.append(
+            (below.gradient - above.gradient) / (2 * step) if min(below.value, above.value) > -np.inf else np.nan * top
+        )
+    errors, duals = (
+        np.transpose(pushes) - information.matrix @ directions,
+        directions / information.scales[:, None] ** 2,
+    )
     within = symmetric(directions.T @ errors)
     if not np.abs(within / np.sqrt(np.outer(values[weak], values[weak]))).max() < _FIRM:
         return None
@@ -167,7 +175,9 @@ def _settle_on_ridge(objective: Objective, point: Point, information: Informatio
 def _converge(objective: Objective, ascent: Ascent) -> Maximum:
     start, curvature = ascent.point, ascent.curvature
     for _ in range(6):
+        stage("Converging")
         point = bfgs(objective, start, objective.likelihood.gain_tolerance / 10, curvature).point
+        stage("Standard errors")
         information, is_firm = _observed_information(objective, point)
         point = point if objective.likelihood.is_exact else objective(point.x)
         gain, is_saddle = information.gain(point.gradient), information.least < -1e-3

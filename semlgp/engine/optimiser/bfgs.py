@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from .objective import Objective, Point
 
@@ -26,14 +27,16 @@ class Ascent:
 def _step_within(curvature: np.ndarray, gradient: np.ndarray, radius: float) -> np.ndarray:
     """Newton's step, damped until no coordinate moves further than the radius."""
     values, vectors = np.linalg.eigh(curvature)
-    values, rotated, damping = np.maximum(values, 1e-12 * values[-1]), gradient @ vectors, 0.0
-    while np.abs(step := vectors @ (rotated / (values + damping))).max() > radius:
-        damping = max(2 * damping, values[0] / 2, np.abs(gradient).max() / radius * 1e-6)
-    return step
+    values = np.maximum(values, 1e-12 * values[-1])
+    least = max(values[0] / 2, np.abs(gradient).max() / radius * 1e-6)
+    # By the last of these doublings, even the whole gradient is within the radius.
+    dampings = np.append(0.0, least * 2.0 ** np.arange(30))
+    steps = (gradient @ vectors / (values + dampings[:, None])) @ vectors.T
+    return steps[np.argmax(np.abs(steps).max(axis=1) <= radius)]
 
 
 def _site_tolerance(gain: float) -> float:
-    return float(np.clip(1e-3 * np.sqrt(gain), 1e-7, 2e-2))
+    return min(max(1e-3 * max(gain, 0.0) ** 0.5, 1e-7), 2e-2)
 
 
 def bfgs(
@@ -52,14 +55,14 @@ def bfgs(
     if point.value == -np.inf or not len(active):
         return Ascent(point, np.eye(size) if curvature is None else curvature, np.zeros(size), 0.0)
     is_rough, is_good = curvature is None or held is not None, held is None and objective.stretches is not None
+    # Beside pseudo-persons, the real persons' scores cost as much as many steps.
+    renewals = 3 if objective.whole is objective.likelihood else 1
     curvature = objective.rough_curvature(point) if curvature is None else curvature
-    radius, step, part = _FIRST_RADIUS, np.zeros(size), np.ix_(active, active)
+    radius, step, part = _FIRST_RADIUS, np.zeros(size), ... if held is None else np.ix_(active, active)
     for count in range(most_steps + 1):
-        try:
-            step[active] = np.linalg.solve(curvature[part], point.gradient[active])
-        except np.linalg.LinAlgError:  # where the likelihood has no maximum, the curvature can lose its rank
-            step[active] = np.inf
-        if not np.abs(step).max() <= radius:
+        # Where the likelihood has no maximum, the curvature can lose its rank.
+        _, step[active], is_singular = dposv(curvature[part], point.gradient[active])
+        if is_singular or not np.abs(step).max() <= radius:
             step[active] = _step_within(curvature[part], point.gradient[active], radius)
         gain = float(point.gradient @ step - step @ curvature @ step / 2)
         is_done = gain < tolerance or count == most_steps or give_up(point, gain)
@@ -68,11 +71,11 @@ def bfgs(
             break
         taken, fall = found.x - point.x, point.gradient - found.gradient
         radius = min(max(_FIRST_RADIUS, 2.5 * np.abs(taken).max()), 1e3)
-        is_renewed = is_rough and gain > 3 and held is None and (count < 3 or (is_good and count % 5 == 0))
+        is_renewed = is_rough and gain > 3 and held is None and (count < renewals or (is_good and count % 5 == 0))
         curvature = objective.rough_curvature(found) if is_renewed else curvature
         if is_renewed or (is_rough and gain > 0.3 and not is_good):
             # Heavy tails make the scores' spread overstate the curvature, and BFGS is slow to unlearn that.
-            curvature = curvature * np.clip(taken @ fall / (taken @ curvature @ taken), 0.3, 3.0 if is_good else 1.0)
+            curvature = curvature * min(max(taken @ fall / (taken @ curvature @ taken), 0.3), 3.0 if is_good else 1.0)
         curvature, point = _updated(curvature, taken, fall), found
     return Ascent(point, curvature, step, gain)
 
@@ -98,4 +101,4 @@ def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.nd
     if found < 0.2 * expected:
         weight = 0.8 * expected / (expected - found)
         fall, found = weight * fall + (1 - weight) * pushed, 0.2 * expected
-    return curvature - np.outer(pushed, pushed / expected) + np.outer(fall, fall / found)
+    return curvature - pushed[:, None] * (pushed / expected) + fall[:, None] * (fall / found)

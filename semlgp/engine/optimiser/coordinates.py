@@ -7,11 +7,13 @@ kernel parameters are logarithms; covariance matrices are Cholesky factors; the 
 from __future__ import annotations
 
 from copy import copy
+from math import isfinite
 
 import numpy as np
 
 from ...errors import ModelError
 from ...model.graph import Parameter, Role
+from ..core.decoding import PlainCoordinates
 from ..likelihood.complex_step import value_and_jacobian
 from ..starts.means import first_thresholds
 from ..starts.start import Start
@@ -44,11 +46,12 @@ class CoordinateSpace:
         self._rising = np.setdiff1d(np.arange(len(self.layout.thresholds)), self.layout.first_threshold)
         self._edges = np.flatnonzero([parameter.source is not None for parameter in parameters])
         self._follows_loadings = bool(len(self._edges) and len(start.locations)) and self._is_far_from_zero()
-        self.origin = np.zeros(len(parameters))
+        self.origin, self._plain = np.zeros(len(parameters)), None
         self.origin[self.squares] = 1.0
         for block in self.blocks:
             block.encode(self.centre, self.origin)
         self._make_feasible()
+        self._plain = self._plain_coordinates()
         # The log of each kernel parameter at the origin, for a person with the mean covariates.
         self.log_typical = start.link_shifts(table.theta(self.centre))
         self.log_typical[self.logs] += np.log(self.centre[self.logs])
@@ -73,6 +76,13 @@ class CoordinateSpace:
     def without_effect(self, links: np.ndarray | int) -> np.ndarray:
         """The coordinates at which these effects of covariates are zero."""
         return -self.centre[links] / self.start.steps[links, links]
+
+    def _plain_coordinates(self) -> PlainCoordinates | None:
+        is_plain = self._link_means is None and self._drift_powers is None and not self._follows_loadings
+        if not (is_plain and all(block.factor is not None and block.kernel is None for block in self.blocks)):
+            return None
+        blocks = [(block.owned.astype(np.intp), block.factor) for block in self.blocks]
+        return PlainCoordinates(self.centre, np.ascontiguousarray(self.start.steps), self.logs, self.squares, blocks)
 
     def _make_blocks(self) -> list[CovarianceBlock]:
         table = self.table
@@ -104,7 +114,7 @@ class CoordinateSpace:
         return matrix if len(means) or matrix.any() else None
 
     def _scale_drifts(self) -> np.ndarray | None:
-        """The powers of 1 + lengthscale and of 1 + rate, each over its start, by which a drift system's parameters move.
+        """The powers of 1 + lengthscale and of 1 + rate, each over its start, that scale a drift system's parameters.
 
         While a process is fast, its variance stays and its drifts follow the root of its rate, which keeps the system
         stable. Once it is slow, the data shows its driving noise and its drifts, so those stay. Its rate can then reach
@@ -222,11 +232,11 @@ class CoordinateSpace:
         return free - np.linalg.solve(gram, effects @ drift[:, :, None])[:, :, 0] @ moves
 
     def free(self, x: np.ndarray) -> np.ndarray:
-        return self.decode(x[None])[0]
+        return self.decode(x[None])[0] if self._plain is None or self.pinned else self._plain.linearise(x)[0]
 
     def linearise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The free parameters, and a row of their derivatives for each coordinate."""
-        return value_and_jacobian(self.decode, x)
+        return value_and_jacobian(self.decode, x) if self._plain is None or self.pinned else self._plain.linearise(x)
 
     def theta(self, x: np.ndarray) -> np.ndarray | None:
         return self.checked_theta(self.free(x))
@@ -234,7 +244,7 @@ class CoordinateSpace:
     def checked_theta(self, free: np.ndarray) -> np.ndarray | None:
         """None unless the values are possible."""
         entries = self.table.entry_values(free)
-        if not np.isfinite(entries).all() or (entries[self._positive_entries] < 0).any():
+        if not isfinite(entries.sum()) or np.minimum.reduce(entries[self._positive_entries], initial=0.0) < 0:
             return None
         theta = entries[self.table.entry_of]
         if len(self._rising):

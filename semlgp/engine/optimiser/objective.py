@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Objective:
         value = -np.inf if theta is None else self.likelihood.evaluate(theta)
         gradient = self._jacobian @ (self._directions @ self.likelihood.gradient().ravel()) if value > -np.inf else x
         self._latest = Point(
-            x, value if np.isfinite(gradient).all() else -np.inf, gradient, self.likelihood.logliks.copy()
+            x, value if isfinite(gradient.sum()) else -np.inf, gradient, self.likelihood.logliks.copy()
         )
         return self._latest
 
@@ -72,22 +73,30 @@ class Objective:
         some = persons[:: 1 + len(persons) // (100 + 20 * size)]
         scores = self.person_scores(point, some)
         group = self.whole.sample.group[some]
-        for level in np.unique(group):
-            scores[group == level] -= scores[group == level].mean(axis=0)
+        members = group == np.arange(self.likelihood.groups)[:, None]
+        scores -= (members @ scores / np.maximum(members.sum(axis=1, keepdims=True), 1))[group]
         outer = scores.T @ scores * (len(persons) / len(some))
         doubt = min(0.5, (size / len(some)) ** 2)
         outer = (1 - doubt) * outer + np.diag(doubt * outer.diagonal() + 0.1)
         if self.stretches is None:
             return outer
-        within = self.stretches.spread(self.likelihood.theta, np.tensordot(self._jacobian, self.space.table.directions, 1))
-        is_between = np.array([own.parameter.role is Role.RANDOM or own.parameter.is_of_mean for own in self.space.table.free])
+        within = self.stretches.spread(
+            self.likelihood.theta, np.tensordot(self._jacobian, self.space.table.directions, 1)
+        )
+        is_between = np.array(
+            [own.parameter.role is Role.RANDOM or own.parameter.is_of_mean for own in self.space.table.free]
+        )
         kept = np.where(np.outer(is_between, is_between), 1.0, _OF_PERSONS * (is_between[:, None] == is_between))
         return outer if within is None else kept * outer + within * np.outer(~is_between, ~is_between) / _HEAVY_TAILS
 
     @cached_property
     def stretches(self) -> Stretches | None:
         """With these, the rough curvature is good enough to keep coming back to."""
-        return Stretches(self.whole) if self.whole is self.likelihood and has_stretches(self.whole, len(self.space.origin)) else None
+        return (
+            Stretches(self.whole)
+            if self.whole is self.likelihood and has_stretches(self.whole, len(self.space.origin))
+            else None
+        )
 
     def information(self, point: Point, rough: bool = False, precise: bool = False) -> np.ndarray:
         """Minus the Hessian, by differences of the gradient: one-sided, or central if `precise`."""

@@ -30,8 +30,16 @@ class Stretches:
         each = np.clip(sample.counts // _SHORTEST, 1, _MOST_EACH)
         self._first, self._each = offsets_of(each)[:-1], each
         person = np.repeat(np.arange(sample.persons), each)
-        starts = sample.offsets[person] + (np.arange(len(person)) - self._first[person]) * sample.counts[person] // each[person]
-        cut = replace(sample, offsets=np.append(starts, len(sample.time)), group=sample.group[person], kernel_covariates=sample.kernel_covariates[person])
+        starts = (
+            sample.offsets[person]
+            + (np.arange(len(person)) - self._first[person]) * sample.counts[person] // each[person]
+        )
+        cut = replace(
+            sample,
+            offsets=np.append(starts, len(sample.time)),
+            group=sample.group[person],
+            kernel_covariates=sample.kernel_covariates[person],
+        )
         self._likelihood = whole.on(cut, whole.threads)
         self._likelihood.site_tolerance = 0.05
 

@@ -59,16 +59,18 @@ def _has_one_exp_each(space: CoordinateSpace, axes: list[Axis]) -> bool:
     """And no other gp(), no covariates in a kernel, and no start() that the user wants tried."""
     graph = space.table.graph
     is_simple = all(carrier.processes in ([], [carrier.drifting]) for carrier in graph.carriers)
-    return is_simple and len(axes) > 1 and not len(space.free_links) and not any(axis.is_started(space) for axis in axes)
+    return (
+        is_simple and len(axes) > 1 and not len(space.free_links) and not any(axis.is_started(space) for axis in axes)
+    )
 
 
 def _from_both_ends(objective: Objective, axes: list[Axis]) -> Ascent | None:
     """The optimum that is reached from fast lengthscales, unless slow ones lead elsewhere."""
     space = objective.space
-    fast, held = bfgs(objective, space.origin, _PEAK_TOLERANCE), np.concatenate([axis.coordinates for axis in axes])
+    fast = bfgs(objective, space.origin, _PEAK_TOLERANCE)
 
     def has_arrived(point: Point, gain: float) -> bool:
-        return bool(np.abs(point.x - fast.point.x)[held].max() < 2 * GRID_STEP)
+        return _are_alike(space, axes, point.x, fast.point.x, 2 * GRID_STEP)
 
     start = fast.point.x
     for axis in axes:
@@ -242,10 +244,14 @@ class _Search:
 
     def _best_of_starts(self, best: Ascent, starts: Iterable[np.ndarray]) -> Ascent:
         """Maximise from each start for as long as it might overtake the best."""
-        is_costly = self.objective.stretches is not None and len(self.space.origin) > _MANY_PARAMETERS
+        is_costly = len(self.space.origin) > _MANY_PARAMETERS and _has_one_exp_each(self.space, self.axes)
 
         def is_beaten(point: Point, gain: float) -> bool:
-            is_back = is_costly and _is_on_the_slope(best, point)
+            is_back = (
+                is_costly
+                and best.point.value - _FAR < point.value < best.point.value
+                and _are_alike(self.space, self.axes, point.x, best.point.x, GRID_STEP)
+            )
             return is_back or (gain < 1 and point.value + _FAR * (1 + gain) < best.predicted_value)
 
         for start in starts:
@@ -254,10 +260,11 @@ class _Search:
         return best
 
 
-def _is_on_the_slope(top: Ascent, point: Point) -> bool:
-    """Whether the point is near that optimum, and no higher than the curvature there would have it."""
-    shift, drop = point.x - top.point.x, top.point.value - point.value
-    return bool(shift @ top.curvature @ shift / 2 < 2 * drop < len(shift))
+def _are_alike(space: CoordinateSpace, axes: list[Axis], first: np.ndarray, second: np.ndarray, within: float) -> bool:
+    """Whether two points have about the same lengthscales. Those near the span or beyond it count as one."""
+    own, longest = np.concatenate([axis.coordinates for axis in axes]), np.log(space.start.schedule.span / 2)
+    ends = np.minimum([first[own], second[own]] + space.log_typical[own], longest)
+    return bool(np.abs(ends[0] - ends[1]).max() < within)
 
 
 def _plausible(profile: Profile) -> list[int]:

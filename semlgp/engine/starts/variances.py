@@ -58,7 +58,7 @@ def start_covariances(guess: Guess, paths: Paths) -> None:
 
 def start_kernels(guess: Guess) -> None:
     place, schedule = guess.layout.place, guess.schedule
-    for variable in guess.layout.variables:
+    for variable in (own for own in guess.layout.variables if own.processes):
         processes = sorted(variable.processes, key=canonical_place)
         kernel = [parameter for process in processes for parameter in process.parameters]
         timed = [parameter for parameter in kernel if parameter.about and parameter.about.role == "lengthscale"]

@@ -7,7 +7,7 @@ from ...engine.maximum.maximum_likelihood import Maximum
 from ...engine.stem.bridge_sampling import simulate_loglik
 from ...engine.stem.chain import StemChain, run_stem
 from ...errors import counted, number
-from ...progress import progress_bar
+from ...progress import progress_bar, stage
 from ...results.fitted import Results
 from ...results.options import Options
 from .estimator import PROMISED_ERROR, TOLERABLE_ERROR, Estimator
@@ -40,6 +40,7 @@ class StochasticEM(Estimator):
                 )
                 + f". {cure}"
             )
+        stage("Simulating the log-likelihood")
         _simulate_loglik(maximum, run.x, options.seed, results)
         return run.x
 

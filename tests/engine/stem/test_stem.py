@@ -151,11 +151,13 @@ def test_progress_is_silent_unless_asked(likert, capsys):
     quiet_fit(ITEMS, likert, ordered=True, iterations=3)
     assert capsys.readouterr().err == ""
     quiet_fit(ITEMS, likert, ordered=True, iterations=3, progress=True)
-    assert "StEM" in capsys.readouterr().err
+    shown = capsys.readouterr().err
+    assert all(stage in shown for stage in ("Searching", "Standard errors", "StEM", "Simulating"))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
-def test_ctrl_c_stops_the_chain(likert, tmp_path):
+@pytest.mark.parametrize("stage", [b"Searching", b"StEM"])
+def test_ctrl_c_stops_a_fit(likert, tmp_path, stage):
     likert.to_csv(tmp_path / "data.csv", index=False)
     flags = ["--ordered", "all", "--iterations", "100000000", "--progress"]
     with subprocess.Popen(
@@ -164,7 +166,9 @@ def test_ctrl_c_stops_the_chain(likert, tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
-            process.stderr.read(200)
+            shown = b""
+            while stage not in shown and process.poll() is None:
+                shown += process.stderr.read(1)
             process.send_signal(signal.SIGINT)
             assert b"Traceback" not in process.communicate(timeout=60)[1]
         finally:
