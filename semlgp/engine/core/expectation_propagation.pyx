@@ -32,7 +32,7 @@ cdef double update_sites(
 ) noexcept nogil:
     """One sweep over all sites at once, from the Gaussian model's results at them, which lie `step` apart.
 
-    Returns EP's log-likelihood, and adds to the scores of the answers' own parameters. Settled sites are left as they are.
+    Returns EP's log-likelihood, and adds to the scores of the answers' own parameters. Settled sites stay as they are.
     """
     cdef Py_ssize_t k, at
     cdef int side

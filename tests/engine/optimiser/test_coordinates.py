@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import TREND, estimates
+from support import TREND, assert_close, awkward_data, bound, estimates
 
 import semlgp
 from semlgp import ModelError
+from semlgp.engine.likelihood.complex_step import value_and_jacobian
+from semlgp.engine.maximum.maximum_likelihood import starting_spaces
 
 
 @given(st.floats(-6, 6), st.floats(-6, 6))
@@ -57,3 +59,21 @@ def test_fixed_cross_covariance():
     free = semlgp.fit("y + z ~ gp(exp)", data)
     held = semlgp.fit(f"y + z ~ gp(exp); y ~~ {estimates(free)['y~~z.exp']}*z.exp", data)
     assert held.loglik == pytest.approx(free.loglik, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "f =~ y1 + y2 + y3; g =~ y4 + y5 + y6; g ~ f + age",
+        "y1 + y2 + y3 ~ random(1 + time) | group",
+        "f =~ y1 + a*y2 + a*y3; y4 | censored(upper=9); y4 ~ f + poly(2)",
+    ],
+)
+def test_compiled_coordinates_are_those_of_the_formulas(model):
+    random = np.random.default_rng(0)
+    found = bound(model, awkward_data(random, (9,) * 8))
+    space = next(starting_spaces(found.model.table, found.model.layout, found.model.sample(found.panel)))
+    assert space._plain is not None
+    x = space.origin + 0.2 * random.normal(size=len(space.origin))
+    for quick, exact in zip(space.linearise(x), value_and_jacobian(space.decode, x)):
+        assert_close(quick, exact, 1e-12)

@@ -205,3 +205,20 @@ def test_coordinates_are_recovered_from_parameters(two_scales, model, options):
         x[space.roots[-1]] = 0.0
         free = space.free(x)
         assert space.free(space.encode(free)) == pytest.approx(free, rel=1e-6, abs=1e-9)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "model",
+    [
+        "worry + tired + lonely ~ gp(exp) + random(1)",
+        "f =~ tense + nervous; h =~ lonely + hopeless; f + h ~ gp(exp); tense + nervous + lonely ~ random(1)",
+    ],
+)
+def test_two_starts_find_what_the_profiles_do_for_one_exp_each(model, monkeypatch):
+    data = real("covid")
+    quick = fit(model, data)
+    monkeypatch.setattr("semlgp.engine.search.grid_search._has_one_exp_each", lambda *_: False)
+    monkeypatch.setattr("semlgp.engine.optimiser.objective.has_stretches", lambda *_: False)
+    assert quick.converged
+    assert quick.loglik == pytest.approx(fit(model, data).loglik, abs=MISS)
