@@ -1,6 +1,6 @@
 """The models that real studies need: their time beside one-variable baselines, and a study of a realistic size.
 
-Usage: python benchmarks/real_models.py [ratios] [study] [persons]
+Usage: python benchmarks/real_models.py [ratios] [study] [ordinal]
 The ratios need the real data. Each fit of the study runs in a process of its own, so that its memory can be measured.
 """
 
@@ -60,9 +60,9 @@ def fit_study(data: pd.DataFrame, ordinal: bool) -> list[object]:
     latents, items = " + ".join(LATENTS), " + ".join(item for own in ITEMS.values() for item in own)
     model = "; ".join(f"{latent} =~ {' + '.join(own)}" for latent, own in ITEMS.items())
     model += f"; {latents} ~ {TERMS} + drift({latents}); {items} ~ random(1)"
-    start = time.perf_counter()
-    fit = semlgp.fit(model, data, **({"ordered": True, "estimator": "ep"} if ordinal else {}))
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    start = time.process_time()
+    fit = semlgp.fit(model, data, n_jobs=1, **({"ordered": True, "estimator": "ep"} if ordinal else {}))
+    seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return [fit.fit_measures()["npar"], f"{seconds:.1f}", f"{peak:.0f}", fit.converged]
 
 
@@ -72,15 +72,15 @@ def study(settings: list[tuple[int, bool]]) -> None:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             found = pool.submit(fit_study, study_data(persons, ordinal), ordinal).result()
         rows.append(["ordinal, by EP" if ordinal else "continuous", persons, *found])
-    print_table(["items", "persons", "parameters", "time (s)", "peak memory (MB)", "converged"], rows)
+    print_table(["items", "persons", "parameters", "time on one core (s)", "peak memory (MB)", "converged"], rows)
 
 
 if __name__ == "__main__":
     print(machine())
     parts = {
         "ratios": ratios,
-        "study": partial(study, [(250, False), (250, True)]),
-        "persons": partial(study, [(2500, False)]),
+        "study": partial(study, [(250, False), (2500, False)]),
+        "ordinal": partial(study, [(250, True)]),
     }
     for part in sys.argv[1:] or parts:
         parts[part]()

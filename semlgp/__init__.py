@@ -5,7 +5,7 @@ Only the names below are public. The subpackages are internal and may change.
 
 from .analysis.simulation.designs import design
 from .analysis.simulation.examples import example_data
-from .data.readers import read_data
+from .data.files.sources import read_data
 from .errors import DataError, ModelError, ModelSyntaxError, SemlgpError, SemlgpWarning
 from .interface.fit import Fit
 from .interface.functions import anova, cross_validate, fit, invariance, load, parse, simulate

@@ -30,6 +30,22 @@ class SemlgpWarning(UserWarning):
     """There is a result, but something about it needs a look."""
 
 
+class Discreet(str):
+    """A warning as it is kept, saved and exported. Only when it is `issued` does it quote participants' data."""
+
+    issued: str
+
+
+def discreet(before: str, private: str, after: str = "") -> Discreet:
+    message = Discreet(before + after)
+    message.issued = before + private + after
+    return message
+
+
+def issued(message: str) -> str:
+    return message.issued if isinstance(message, Discreet) else message
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a warning that points at the user's own line."""
     package, depth = os.path.dirname(__file__), 1
@@ -37,7 +53,7 @@ def warn(messages: Iterable[str]) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, depth = frame.f_back, depth + 1
     for message in messages:
-        warnings.warn(message, SemlgpWarning, stacklevel=depth)
+        warnings.warn(issued(message), SemlgpWarning, stacklevel=depth)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -62,7 +62,7 @@ def test_examples_run_and_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists()
         if heading:
-            assert re.search(rf"(?im)^#+ {heading.replace('-', '.')}$", target.read_text(encoding="utf-8"))
+            assert re.search(rf"(?im)^#+ {heading.replace('-', '[:,]?.')}$", target.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("tutorial", TUTORIALS, ids=lambda tutorial: tutorial.name)

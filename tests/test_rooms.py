@@ -53,7 +53,7 @@ def test_tests_mirror_the_rooms():
 )
 def test_nothing_else_branches_on_a_kernel_basis_estimator_or_kind_of_item(home, words):
     # The readers compare such words in other programs' files.
-    elsewhere = (path for path in SOURCES if not path.is_relative_to(PACKAGE / home) and room_of(path) != "data")
+    elsewhere = (path for path in SOURCES if not path.is_relative_to(PACKAGE / home) and "data" not in room_of(path))
     for path in (path for path in elsewhere if path.suffix == ".py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Compare):

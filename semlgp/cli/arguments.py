@@ -5,18 +5,23 @@ import re
 from typing import Any
 
 from .. import __version__
+from ..errors import ModelError
 from ..fitting.estimators import ESTIMATORS
 from ..model.conventions import FUNCTIONS, SWITCHES
 from ..results.options import SE_CHOICES
 
 _MODEL = "a model in quotes, or a file that holds one"
 _PERSON_DATA = "a second table with a row for each person, joined by id"
-_DATA = "a CSV, TSV, Excel, SPSS, Stata, RDS or Parquet file, with a row for each person and occasion"
+_DATA = (
+    "a CSV, JSON, Excel, SPSS, Stata, R, Parquet or zip file, with a row for each person and occasion; "
+    "or a folder, or a pattern in quotes"
+)
 _EXAMPLES = {
     "fit": [
         'semlgp fit "mood ~ gp(se) + random(1)" diary.csv --id person --time answered',
         "semlgp fit model.txt diary.sav --ordered sad,tense --save fit.json --format csv",
         "semlgp fit model.txt diary.csv --group arm --group-equal loadings,intercepts --missing-values=-99",
+        "semlgp fit model.txt diaries/ --time day,beep --beep-hours 3 --categories never,sometimes,often",
     ],
     "predict": ["semlgp predict fit.json diary.csv --times 0,0.5,1 --ids 7,12 > curves.csv"],
     "simulate": [
@@ -31,6 +36,13 @@ _EXAMPLES = {
 def _names(text: str) -> list[str]:
     """Split at commas, but not those inside brackets, as in cov(1,time)."""
     return [name.strip() for name in re.split(r",(?![^()]*\))", text) if name.strip()]
+
+
+def categories(flags: list[str]) -> list[str] | dict[str, list[str]]:
+    by_item = [re.fullmatch(r"([^,=]*[^,=\d ][^,=]*)=(.*)", flag) for flag in flags]
+    if len(flags) > 1 and not all(by_item):
+        raise ModelError("With several --categories, each names its item, as in --categories sad=never,often.")
+    return {found[1].strip(): _names(found[2]) for found in by_item if found} or _names(flags[0])
 
 
 def _ordered(text: str) -> list[str] | bool:
@@ -77,7 +89,7 @@ def _column_flags(parser: argparse.ArgumentParser) -> None:
     person = group.add_mutually_exclusive_group()
     person.add_argument("--id", metavar="C", help="the column that says who answered (default: id)")
     person.add_argument("--no-id", dest="id", action="store_const", const=False, help="the data is one person's series")
-    group.add_argument("--time", metavar="C", help="the column that says when (default: time)")
+    group.add_argument("--time", metavar="C", help="the column that says when (default: time), or two: day,beep")
     group.add_argument("--group", metavar="C", help="the grouping column, if the model has no bar")
 
 
@@ -85,7 +97,8 @@ def _file_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file (found from the file by default)").add_argument
     add("--encoding", help="such as cp1250")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    add("--sheet", help="the name of an Excel sheet")
+    add("--sheet", help="the name of an Excel sheet, an object in an R workspace, or a file in a zip archive")
+    add("--names", type=_names, metavar="a,b", help="the columns of a file that has no header")
 
 
 def _model_flags(parser: argparse.ArgumentParser) -> None:
@@ -107,6 +120,14 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     add("--time-origin", choices=["person", "study"], help="whose first day time starts on (default: person)")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is 1 February")
     add("--timezone", metavar="ZONE", help="the zone of the timestamps, such as Europe/Amsterdam")
+    add("--time-format", metavar="FORM", help="a pattern such as %%Y%%m%%d, or unix, unix_ms or excel")
+    add("--beep-hours", type=float, metavar="H", help="the hours between beeps, for --time day,beep")
+    add(
+        "--categories",
+        action="append",
+        metavar="a,b",
+        help="the order of answers that are words; for one item, ITEM=a,b, and repeat the flag for others",
+    )
     add = parser.add_argument_group("as in lavaan").add_argument
     add("--defaults", choices=list(FUNCTIONS), help="take the defaults of this function (default: fit)")
     add("--cluster", metavar="C", help="as --id; without level: blocks, with cluster-robust standard errors")

@@ -1,6 +1,7 @@
 """The command line. Results go to stdout; progress and warnings go to stderr."""
 
 import argparse
+import errno
 import json
 import os
 import sys
@@ -14,8 +15,10 @@ import pandas as pd
 
 from ..analysis.simulation.designs import design
 from ..analysis.simulation.examples import example_data
-from ..data.delimited import decode
-from ..data.readers import read_bytes, read_data, read_file
+from ..data.files.delimited import decode
+from ..data.files.readers import read_bytes
+from ..data.files.sources import files_of, read_data, read_source
+from ..data.files.table import Reading, Table
 from ..engine.maximum.maximum_likelihood import starting_spaces
 from ..errors import ModelError, SemlgpError, SemlgpWarning, counted, warn
 from ..fitting.binding import bind
@@ -25,7 +28,8 @@ from ..model.conventions import SWITCHES
 from ..report.document import as_csv
 from ..report.saving import to_json
 from ..results.options import KEYWORDS, options_of
-from .arguments import build_parser
+from .arguments import build_parser, categories
+from .flags import with_flags
 
 _DEMO = """negative_affect ~ c(m_bpd, m_mdd)*1 + gp(se, variance=c(v_bpd, v_mdd), lengthscale=c(l_bpd, l_mdd)) | group
 level := m_bpd - m_mdd
@@ -41,20 +45,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(**({"errors": "backslashreplace"} if sys.stdout.isatty() else {"encoding": "utf-8"}))
     with warnings.catch_warnings():
         warnings.simplefilter("always", SemlgpWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"semlgp: warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"semlgp: warning: {with_flags(str(message))}", file=sys.stderr
+        )
         try:
             status = _COMMANDS[arguments.command](arguments)
             sys.stdout.flush()
             return status
         except SemlgpError as error:
-            print(f"semlgp: error: {error}", file=sys.stderr)
+            print(f"semlgp: error: {with_flags(str(error))}", file=sys.stderr)
             return 2
         except KeyboardInterrupt:
             print("semlgp: stopped", file=sys.stderr)
             return 130
-        except BrokenPipeError:
+        except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 0
+            # Windows reports a closed pipe as an invalid argument.
+            if error.errno in (errno.EPIPE, errno.EINVAL):
+                return 0
+            print(f"semlgp: error: the output cannot be written: {error.strerror}.", file=sys.stderr)
+            return 2
 
 
 def _model_text(argument: str) -> str:
@@ -72,17 +82,22 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
 
 
-def _fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def _fit_options(arguments: argparse.Namespace, data: Table | None) -> dict[str, Any]:
     given = _given(arguments, [*KEYWORDS, *SWITCHES])
+    if "categories" in given:
+        given["categories"] = categories(given["categories"])
+    if data is not None and "," in given.get("time", "") and given["time"] not in data.frame:
+        given["time"] = [name.strip() for name in given["time"].split(",")]
     return given | {name: own[0] for name, own in given.items() if name.startswith("sample_") and len(own) == 1}
 
 
-def _data(arguments: argparse.Namespace, id_column: Any) -> Any:
-    frame, messages = read_file(
-        arguments.data, arguments.encoding, arguments.decimal, arguments.sheet, id_column or "id"
+def _data(arguments: argparse.Namespace, id_column: Any) -> Table | None:
+    reading = _given(arguments, ["encoding", "decimal", "sheet", "names"])
+    if arguments.data is None and reading:
+        raise ModelError(f"--{next(iter(reading))} says how to read DATA, and none is given.")
+    return (
+        None if arguments.data is None else read_source(arguments.data, Reading(**reading, id_column=id_column or "id"))
     )
-    warn(messages)
-    return frame
 
 
 def _fit(arguments: argparse.Namespace) -> int:
@@ -91,13 +106,15 @@ def _fit(arguments: argparse.Namespace) -> int:
     if arguments.save:
         _check_target(
             arguments.save,
-            [arguments.model, arguments.data or "", arguments.person_data or "", *(arguments.sample_cov or [])],
+            [
+                arguments.model,
+                *files_of(arguments.data or ""),
+                arguments.person_data or "",
+                *(arguments.sample_cov or []),
+            ],
         )
-    if arguments.data is None and _given(arguments, ["encoding", "decimal", "sheet"]):
-        raise ModelError("--encoding, --decimal and --sheet say how to read DATA, and none is given.")
-    text = _model_text(arguments.model)
-    data = None if arguments.data is None else _data(arguments, arguments.id or arguments.cluster)
-    fit = functions.fit_as(arguments.defaults or "fit", text, data, _fit_options(arguments))
+    text, data = _model_text(arguments.model), _data(arguments, arguments.id or arguments.cluster)
+    fit = functions.fit_as(arguments.defaults or "fit", text, data, _fit_options(arguments, data))
     sys.stdout.write(_render(fit, arguments.format, arguments.standardized))
     if arguments.save:
         fit.save(arguments.save, arguments.include_data)
@@ -130,9 +147,7 @@ def _render(fit: Fit, form: str, standardized: bool) -> str:
 
 def _predict(arguments: argparse.Namespace) -> int:
     fit = functions.load(arguments.fit)
-    data = None if arguments.data is None else _data(arguments, fit._fitted.model.coding.id)
-    if data is None and _given(arguments, ["encoding", "decimal", "sheet"]):
-        raise ModelError("--encoding, --decimal and --sheet say how to read DATA, and none is given.")
+    data = _data(arguments, fit._fitted.model.coding.id)
     times = None if arguments.times is None else _times(arguments.times)
     curves = fit.predict(data, times, arguments.ids, arguments.level, arguments.person_data, arguments.scale)
     sys.stdout.write(as_csv(curves))
@@ -165,13 +180,14 @@ def _simulate(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    text, options = _model_text(arguments.model), _fit_options(arguments)
-    if arguments.data is None:
-        if options or _given(arguments, ["defaults", "encoding", "decimal", "sheet"]):
+    text, data = _model_text(arguments.model), _data(arguments, arguments.id)
+    options = _fit_options(arguments, data)
+    if data is None:
+        if options or arguments.defaults:
             raise ModelError("These options describe the data, so they need DATA after the model.")
         print(functions.parse(text))
         return 0
-    bound = bind(text, _data(arguments, arguments.id), options_of(arguments.defaults or "fit", options))
+    bound = bind(text, data, options_of(arguments.defaults or "fit", options))
     warn(bound.warnings)
     table = bound.model.table
     next(starting_spaces(table, bound.model.layout, bound.model.sample(bound.panel)))

@@ -7,26 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, counted, listing
-from .clock import UNITS, check_options, find_origins, read_time
+from .answers import read_item, without_wording
+from .clock import UNITS, find_origins
 from .covariates import check_groups, is_categorical, read_covariate, read_levels, without_placeholders
 from .derived import derive, has_lags, sources_of, tied_rows
 from .frames import Frame
+from .ids import doubtful_ids, nearly_equal, read_ids
 from .panel import Coding, Panel, offsets_of
 from .steadiness import steadiness
+from .ties import tie_warnings, two_columns
+from .time_columns import learn_time, time_as_fitted
 from .timestamps import Stamps
-from .values import (
-    cell_error,
-    check_range,
-    distinct,
-    is_numeric,
-    is_ordered,
-    label_of,
-    numbers,
-    ordinal_codes,
-    recode,
-    suspected_codes,
-    to_number,
-)
+from .values import cell_error, is_numeric, is_ordered, numbers, recode, suspected_codes
 
 
 @dataclass(frozen=True)
@@ -42,6 +34,7 @@ class Learning:
     person_items: Collection[str] = ()
     open_items: Collection[str] = ()
     split_items: Collection[str] = ()
+    uses_time: bool = True
 
 
 @dataclass(frozen=True)
@@ -50,7 +43,7 @@ class Assembled:
     coding: Coding
     source_rows: np.ndarray  # where each of the panel's rows was in the frame
     warnings: list[str]
-    nearly_person_level: dict[str, str]  # by item, where it changes
+    nearly_person_level: dict[str, tuple[str, str]]  # by item: that it changes, and in whom
 
 
 def assemble(frame: Frame, coding: Coding, learning: Learning | None = None) -> Assembled:
@@ -58,26 +51,18 @@ def assemble(frame: Frame, coding: Coding, learning: Learning | None = None) -> 
     return _Assembly(frame, replace(coding), learning).finish()
 
 
-def read_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's person (-1 if missing), and the persons' ids in sorted order."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object)
-    person, ids = distinct(column)
-    found = np.array(ids, dtype=None if is_numeric(column) else object)
-    whole = found.dtype.kind == "f" and np.all(found == found.round()) and np.all(np.abs(found) < 2.0**63)
-    return person, found.astype(np.int64) if whole else found
-
-
 class _Assembly:
     def __init__(self, frame: Frame, coding: Coding, learning: Learning | None) -> None:
         self.frame, self.coding, self.learning = frame, coding, learning
-        self.warnings, self.nearly_person_level = list(frame.warnings), dict[str, str]()
+        self.warnings, self.nearly_person_level = list(frame.warnings), dict[str, tuple[str, str]]()
         if not frame.length:
             raise DataError("The data has no rows.")
         if learning:
             coding.categories, coding.levels, coding.person_level, coding.person_items = {}, {}, [], []
         if coding.id is not None:
-            self.person, self.ids = read_ids(frame.column(coding.id, " (given as id)"))
+            column = frame.column(coding.id, " (given as id)")
+            self.person, self.ids = read_ids(column)
+            self.warnings += doubtful_ids(column, self.ids)
         elif coding.one_person:
             self.person, self.ids = np.zeros(frame.length, dtype=np.intp), np.array([1])
         else:
@@ -150,7 +135,8 @@ class _Assembly:
             return np.full(self.frame.length, np.nan)
         column = without_placeholders(self.frame.column(name), unused, coding.missing_values)
         cure = " within(), between(), lag() and decay() need numbers: code categories as 0 and 1."
-        values = numbers(column.astype(object) if is_ordered(column) else column, coding.missing_values, cure)
+        column = without_wording(column.astype(object) if is_ordered(column) else column, coding.missing_values)[0]
+        values = numbers(column, coding.missing_values, cure)
         self.warnings += [] if name in (*coding.items, *coding.covariates) else suspected_codes(name, values)
         return values
 
@@ -182,7 +168,7 @@ class _Assembly:
                 f"{counted(int(is_tied.sum()), 'row')} share their {coding.time} with another row of the same person "
                 f"(such as row {rows[is_tied.argmax()] + 1}), so lag() cannot tell which came first"
             )
-            cure = "Give each row its own time, such as day + beep / 100, or remove rows that were entered twice."
+            cure = two_columns(str(coding.time), self.frame.names) + " Or remove rows that were entered twice."
             if is_tied.mean() > 0.5:
                 raise DataError(f"{problem}. {cure}")
             self.warnings.append(f"{problem}, and is missing there and in the next row. {cure}")
@@ -213,7 +199,8 @@ class _Assembly:
             if found.is_nearly_so and name not in learning.split_items:
                 self.nearly_person_level[name] = (
                     f"{name} is the same on all rows of {counted(len(found.repeated), 'person')}, but changes within "
-                    f"{coding.id} {listing(self.ids[found.changed], 5)}"
+                    f"{len(found.changed)}",
+                    f" ({coding.id} {listing(self.ids[found.changed], 5)})",
                 )
         if name not in coding.person_items:
             return values
@@ -237,43 +224,16 @@ class _Assembly:
             # New persons need not have the outcome that they are scored for.
             return np.full(self.frame.length, np.nan)
         purpose = ", and no =~ makes it a latent variable" if self.learning else " (an item; it may be empty)"
-        column, coding = self.frame.column(name, purpose), self.coding
-        if name in coding.ranges:
-            values = numbers(column.astype(object) if is_ordered(column) else column, coding.missing_values)
-            check_range(column, values, *coding.ranges[name])
-            self.warnings += suspected_codes(name, values) if None in coding.ranges[name] else []
-        elif self.learning and (name in self.learning.ordinal or is_ordered(column)):
-            values, coding.categories[name] = ordinal_codes(column, coding.missing_values)
-            if is_numeric(column):
-                self.warnings += suspected_codes(name, numbers(column, coding.missing_values))
-        elif name in coding.categories:
-            places, found = distinct(column, coding.missing_values)
-            labels = [label_of(value) for value in found]
-            if not set(labels) <= set(coding.categories[name]):
-                labels = [label_of(value if to_number(value) is None else to_number(value)) for value in found]
-            values = recode(column, np.where(places < 0, np.nan, places), labels, coding.categories[name])
-        else:
-            cure = " If the item is ordinal, make it an ordered categorical."
-            values = numbers(column, coding.missing_values, cure)
-            self.warnings += suspected_codes(name, values)
+        is_ordinal = name in self.learning.ordinal if self.learning else None
+        values, doubts = read_item(self.frame, self.frame.column(name, purpose), name, self.coding, is_ordinal)
+        self.warnings += doubts
         return values
 
     def _time(self, wanted: np.ndarray) -> np.ndarray | Stamps:
-        coding = self.coding
-        if coding.time is None:
-            check_options(coding.clock, "none")
-            return np.zeros(self.frame.length)
-        column = self.frame.column(coding.time, " (given as time)")
-        time, kind = read_time(column if wanted.all() else column.where(wanted), coding.clock, coding.missing_values)
-        if self.learning:
-            check_options(coding.clock, kind)
-            # Without an id each row is a person, and its own first day would leave only the time of day.
-            is_shared = isinstance(time, Stamps) and coding.id is None and not coding.one_person
-            coding.clock = replace(coding.clock, kind=kind, origin="study" if is_shared else coding.clock.origin)
-        elif isinstance(time, Stamps) and not coding.clock.is_stamped:
-            raise DataError(f"The model was fitted to numeric time, so {coding.time} must be numbers on that scale.")
-        elif isinstance(time, Stamps) and coding.clock.origin == "study" and kind != coding.clock.kind:
-            raise DataError(f"{coding.time} must carry time zones if, and only if, the fitted data did.")
+        if not self.learning:
+            return time_as_fitted(self.frame, self.coding, wanted)
+        time, self.coding.clock, doubts = learn_time(self.frame, self.coding, wanted)
+        self.warnings += doubts * self.learning.uses_time
         return time
 
     def _covariate(self, name: str, unused: np.ndarray) -> np.ndarray:
@@ -287,6 +247,7 @@ class _Assembly:
         self.warnings += doubts
         if has_levels:
             values, coding.levels[name] = read_levels(frame, name, coding)
+            self.warnings += nearly_equal(name, coding.levels[name], "level")
         else:
             values = read_covariate(frame, name, coding)
             self.warnings += [] if name in (*coding.levels, *coding.unit_columns) else suspected_codes(name, values)
@@ -309,9 +270,11 @@ class _Assembly:
         if coding.group is None:
             return np.zeros(self.frame.length)
         column = self.frame.column(coding.group, " (the grouping column)")
-        places, labels = read_levels(self.frame, coding.group, coding)
+        expected = self.learning.group_label if self.learning else coding.groups
+        places, labels = read_levels(self.frame, coding.group, coding, expected)
         if self.learning:
             coding.groups = labels
+            self.warnings += nearly_equal(coding.group, labels, "group")
         else:
             places = recode(column, places, labels, coding.groups)
         filled, clash = self._by_person(places)
@@ -354,17 +317,9 @@ class _Assembly:
 
     def _note_duplicates(self, rows: np.ndarray, time: np.ndarray, contents: list[np.ndarray]) -> None:
         tied = (np.diff(self.person[rows]) == 0) & (np.diff(time[rows]) == 0)
-        if not tied.any():
-            return
-        for column in contents:
-            earlier, later = column[rows[:-1]], column[rows[1:]]
-            tied &= (earlier == later) | (np.isnan(earlier) & np.isnan(later))
         if tied.any() and self.coding.time is not None and self.coding.items:
-            first = np.flatnonzero(tied)[0]
-            self.warnings.append(
-                f"{counted(int(tied.sum()), 'row')} duplicate another's id, time and values (such as rows "
-                f"{rows[first] + 1} and {rows[first + 1] + 1}). All were used; remove any that were entered twice."
-            )
+            uses_time = bool(self.learning and self.learning.uses_time and not self.coding.time_parts)
+            self.warnings += tie_warnings(rows, tied, contents, self.coding.time, self.frame.names, uses_time)
 
     def _settle(
         self,

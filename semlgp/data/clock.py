@@ -1,4 +1,4 @@
-"""The time column to numbers: as it stands if numeric, or elapsed since an origin if it holds timestamps."""
+"""One column to time: as it stands if numeric, or elapsed since an origin if it holds timestamps."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .timestamps import DAY, Stamps, read_stamps
-from .values import distinct, is_numeric, numbers, to_number
+from .files.cells import to_number
+from .files.epochs import DAY
+from .time_formats import fits_format, with_format
+from .timestamps import Stamps, read_stamps
+from .values import distinct, is_numeric, numbers
 
 UNITS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
 
@@ -22,31 +25,41 @@ class Clock:
     origin: str = "person"
     dayfirst: bool | None = None
     timezone: str | None = None
-    kind: str = "none"  # or "numbers", "durations", "instants", "wall clock"
+    kind: str = "none"  # or "numbers", "durations", "days", "instants", "wall clock"
     start: float | None = None  # the study's origin, in seconds since 1970
     start_date: str = ""
+    format: str | None = None
+    beep_hours: float | None = None
+    first_beep: float | None = None
 
     @property
     def is_stamped(self) -> bool:
         return self.kind in ("instants", "wall clock")
 
     def describe(self) -> str:
+        if self.kind == "days":
+            return f"{self.unit}s" + (f", with {self.beep_hours:g} hours between beeps" if self.beep_hours else "")
         if not self.is_stamped:
             return f"{self.unit}s, from the durations given" if self.kind == "durations" else "unit and origin as given"
         origin = "each person's first day" if self.origin == "person" else self.start_date
-        return f"{self.unit}s since 00:00 of {origin}" + (", by the wall clock" if self.kind == "wall clock" else "")
+        zone = ", in UTC" if str(self.format).startswith("unix") and not self.timezone else ""
+        return f"{self.unit}s since 00:00 of {origin}" + (", by the wall clock" if self.kind == "wall clock" else zone)
 
 
-def looks_like_unix_time(time: float) -> bool:
-    return 5e8 < time < 4e9
+def unix_format(time: float) -> str | None:
+    """The time_format that this number looks like, if any."""
+    return "unix" if 5e8 < time < 4e9 else "unix_ms" if 5e11 < time < 4e12 else None
 
 
 def read_time(column: pd.Series, clock: Clock, missing: Sequence[Any]) -> tuple[np.ndarray | Stamps, str]:
     """The column's numbers or stamps, and which kind it is."""
-    if is_numeric(column):
-        return numbers(column, missing), "numbers"
     values: Any
-    if column.dtype.kind == "M" and isinstance(column.dtype, np.dtype | pd.DatetimeTZDtype):
+    # A fit reads new data in its format, and also times on its own scale and plain timestamps.
+    if clock.format and (clock.kind == "none" or fits_format(distinct(column, missing)[1], clock.format)):
+        places, values = with_format(column, missing, clock.format)
+    elif is_numeric(column):
+        return numbers(column, missing), "numbers"
+    elif column.dtype.kind == "M" and isinstance(column.dtype, np.dtype | pd.DatetimeTZDtype):
         places, values = pd.factorize(column)
     else:
         places, values = distinct(column, missing)
@@ -62,16 +75,18 @@ def read_time(column: pd.Series, clock: Clock, missing: Sequence[Any]) -> tuple[
 def check_options(clock: Clock, kind: str) -> None:
     """Refuse an option that would have no effect on this kind of time."""
     given = {
-        "time_unit": clock.unit != "day" and kind != "durations",
+        "time_unit": clock.unit != "day" and kind not in ("durations", "days"),
         "time_origin": clock.origin != "person",
         "dayfirst": clock.dayfirst is not None,
         "timezone": clock.timezone is not None,
+        "time_format": clock.format is not None,
     }
     for option, is_given in given.items():
         if is_given and kind not in ("instants", "wall clock"):
             raise DataError(
                 f"{option} applies to timestamps, and this data has none: numeric time is used as it stands. "
-                f'Leave {option} out, or convert the column, as with pd.to_datetime(column, unit="s") for Unix seconds.'
+                f'Leave {option} out. Or, if the numbers are stamps, say which: time_format="unix", "unix_ms", "excel" '
+                'or a pattern such as "%Y%m%d".'
             )
 
 

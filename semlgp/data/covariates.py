@@ -8,16 +8,20 @@ import pandas as pd
 
 from .. import limits
 from ..errors import DataError, listing
+from .files.cells import to_number
 from .frames import Frame
 from .panel import Coding
-from .values import distinct, is_numeric, label_of, numbers, recode, to_number
+from .values import distinct, is_numeric, label_of, numbers, recode
+
+# More than the days of a month.
+_MANY_LEVELS = 31
 
 
 def read_covariate(frame: Frame, name: str, coding: Coding) -> np.ndarray:
     """Under a coding that is already learnt."""
     if name not in coding.levels:
         return numbers(frame.column(name), coding.missing_values)
-    places, labels = read_levels(frame, name, coding)
+    places, labels = read_levels(frame, name, coding, coding.levels[name])
     if name not in coding.unit_columns:
         return recode(frame.column(name), places, labels, coding.levels[name])
     # New data has new units. Each gets a number from its label, the same in any frame.
@@ -26,13 +30,16 @@ def read_covariate(frame: Frame, name: str, coding: Coding) -> np.ndarray:
     return np.append(codes, np.nan)[np.nan_to_num(places, nan=-1).astype(np.intp)]
 
 
-def read_levels(frame: Frame, name: str, coding: Coding) -> tuple[np.ndarray, list[str]]:
-    """Each row's place among the levels (NaN if missing), and their names."""
+def read_levels(
+    frame: Frame, name: str, coding: Coding, expected: Sequence[str] | None = None
+) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among the levels (NaN if missing), and their names: labels, unless codes are `expected`."""
     column = frame.column(name)
     places, values = distinct(column, coding.missing_values)
     value_labels = frame.value_labels.get(str(column.name), {})
     labels = [value_labels.get(value, label_of(value)) for value in values]
-    labels = labels if len(set(labels)) == len(labels) else list(map(label_of, values))
+    codes, known = list(map(label_of, values)), set(expected or ())
+    labels = codes if len(set(labels)) < len(labels) or (known >= set(codes) and not known >= set(labels)) else labels
     return np.where(places < 0, np.nan, places), labels
 
 
@@ -52,7 +59,7 @@ def is_categorical(frame: Frame, name: str, missing: Sequence[str]) -> tuple[boo
     """The answer, and a warning if the user may have meant otherwise."""
     column = frame.column(name)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return True, []
+        return True, _measurements_as_levels(name, distinct(column, missing)[1])
     if column.dtype.kind in "Mm":
         raise DataError(f"The covariate {name} holds dates. Write time for the time variable, or convert it.")
     value_labels = frame.value_labels.get(str(column.name), {})
@@ -74,6 +81,20 @@ def is_categorical(frame: Frame, name: str, missing: Sequence[str]) -> tuple[boo
         f"The covariate {name} is text, so it was treatment-coded. To use it as numbers, convert it with "
         "pd.to_numeric; to keep it as levels, make it categorical."
     ] * (readable == len(found) > 2)
+
+
+def _measurements_as_levels(name: str, levels: list[object]) -> list[str]:
+    """R makes a factor of a column of numbers if a single cell is a word."""
+    found = [number for number in map(to_number, levels) if number is not None]
+    if len(found) < len(levels) - 2 or len(found) <= (_MANY_LEVELS if all(n % 1 == 0 for n in found) else 10):
+        return []
+    message = (
+        f"The covariate {name} is a factor whose {len(found):,} levels are numbers, and each level gets a coefficient. "
+        f'If it is a measurement, convert it: data[{name!r}] = pd.to_numeric(data[{name!r}].astype(str), "coerce").'
+    )
+    if len(found) > limits.FREE_PARAMETERS:
+        raise DataError(message)
+    return [message]
 
 
 def check_groups(name: str, labels: list[str], persons: int, asked: Sequence[str] | None) -> None:

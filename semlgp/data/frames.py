@@ -1,8 +1,6 @@
 """Whatever the user passes as data, as columns that can be looked up by name. The original is never changed."""
 
 import copy
-import os
-import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any
@@ -10,24 +8,25 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, listing, suggestion
-from .readers import read_file
+from .files.arrow import from_arrow
+from .files.cells import EXACT
+from .files.sources import is_source, read_source
+from .files.table import Reading, Table
+from .reshaping import renaming, reshaping
+from .values import FILES
 
-RESHAPE = (
-    "semlgp needs long data, with a row for each person and occasion. Reshape it with pandas, for example:\n"
-    '    pd.wide_to_long(data, stubnames=[{stub!r}], i="id", j="time", sep={sep!r}).reset_index()'
-)
 
-
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
 class Frame:
     def __init__(self, data: Any, id_column: str = "id") -> None:
-        self.warnings: list[str] = []
-        if isinstance(data, str | os.PathLike):
-            data, self.warnings = read_file(data, id_column=id_column)
-        self.table = table = _as_pandas(data)
+        self._is_file = is_source(data) or isinstance(data, Table)
+        read = read_source(data, Reading(id_column=id_column)) if is_source(data) else data
+        read = read if isinstance(read, Table) else Table(_as_pandas(data))
+        self.table = table = read.frame
+        self.warnings, self._hint, self._files, self._id = read.warnings, read.hint, read.files, id_column
         self.length = len(table)
         self.value_labels: Mapping[str, Mapping[Any, str]] = table.attrs.get("value_labels", {})
         self.measured: list[str] = table.attrs.get("measured", [])
@@ -45,7 +44,7 @@ class Frame:
         """The column of this name, or else the only one that differs from it just in letter case."""
         if name.strip() in self.names:
             return name.strip()
-        alike = [column for column in self.names if _folded(column) == _folded(name.strip())]
+        alike = [column for column in self.names if folded(column) == folded(name.strip())]
         if len(alike) > 1:
             raise DataError(f"The name {name} could mean the columns {listing(alike)}. Write it exactly.")
         return alike[0] if alike else None
@@ -66,6 +65,12 @@ class Frame:
         return view
 
     def column(self, name: str, purpose: str = "") -> pd.Series:
+        """A duration from R or SPSS is a number in its own unit, unless it serves as time."""
+        column = self.raw_column(name, purpose)
+        unit = self.table.attrs.get("duration_units", {}).get(column.name) if column.dtype.kind == "m" else None
+        return column if unit is None else column.dt.total_seconds() / unit
+
+    def raw_column(self, name: str, purpose: str = "") -> pd.Series:
         found = self.match(name)
         if found is None:
             raise self._absent(name, purpose)
@@ -75,19 +80,28 @@ class Frame:
         if places is None:
             return pd.Series(self.table.index.get_level_values(self._index_levels[found]), name=found)
         if len(places) > 1:
-            numbers = listing(place + 1 for place in places)
-            raise DataError(f"The column name {found} is a duplicate: columns {numbers} have it. Rename all but one.")
+            raise DataError(
+                f"The column name {found} is a duplicate: columns {listing(place + 1 for place in places)} have it. "
+                f"Rename all but one. To keep the first:{self.with_pandas(renaming(places))}"
+            )
         column = self.table[self.table.columns[places[0]]]
-        return pd.Series(column.array, name=found, dtype=column.dtype, copy=False)
+        column = pd.Series(column.array, name=found, dtype=column.dtype, copy=False)
+        if self._files:
+            column.attrs = {FILES: self._files}
+        return column
+
+    def lacking(self, message: str) -> DataError:
+        """An error about a column that is not there, with what the file may have to do with it."""
+        return DataError(f"{self._hint} As it was read: {message}" if self._hint else message)
+
+    def with_pandas(self, line: str) -> str:
+        """A line of Python that mends the data, to follow a colon."""
+        return "\n    data = semlgp.read_data(path)" * self._is_file + f"\n    {line}"
 
     def _absent(self, name: str, purpose: str) -> DataError:
-        pattern = re.compile(re.escape(name) + r"([._ -]?[a-z]*?)[0-9]+", re.IGNORECASE)
-        waves = [found for found in map(pattern.fullmatch, self.names) if found]
-        message = f"The data has no column {name}{purpose}. "
-        if len(waves) > 1:
-            message += f"It has {listing((wave[0] for wave in waves), 4)}. If those are occasions, the data is wide. "
-            return DataError(message + RESHAPE.format(stub=name, sep=waves[0][1]))
-        return DataError(message + suggestion(name, self.names))
+        cause, line = reshaping(self.table, name, self.match(self._id) or self._id)
+        cure = cause + self.with_pandas(line) if line else suggestion(name, self.names)
+        return self.lacking(f"The data has no column {name}{purpose}. {cure}")
 
 
 def _as_pandas(data: Any) -> pd.DataFrame:
@@ -95,12 +109,20 @@ def _as_pandas(data: Any) -> pd.DataFrame:
         return data
     if type(data).__module__.split(".")[0] in ("polars", "pyarrow"):
         try:
-            return (data.collect() if hasattr(data, "collect") else data).to_pandas()
+            return from_arrow(data.collect() if hasattr(data, "collect") else data)
         except ImportError:
             raise DataError("Reading a polars frame needs pyarrow. Install it with: pip install pyarrow") from None
     if isinstance(data, Mapping):
         try:
-            return pd.DataFrame(data)
+            return pd.DataFrame({name: _with_whole_numbers(values) for name, values in data.items()})
         except (ValueError, TypeError) as error:
             raise DataError(f"The dictionary cannot be made into a table: {error}") from None
-    raise DataError(f"The data must be a pandas or polars data frame, or a file's path; it is a {type(data).__name__}.")
+    raise DataError(
+        f"The data must be a pandas or polars data frame, or the path of a file; it is a {type(data).__name__}."
+    )
+
+
+def _with_whole_numbers(values: Any) -> Any:
+    """Beside a None, pandas would make floats of long ids."""
+    is_long = isinstance(values, list) and any(isinstance(value, int) and abs(value) >= EXACT for value in values)
+    return pd.array(values, dtype=object) if is_long else values

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, check_count, listing, suggestion
-from .readers import read_data
+from .files.sources import read_data
 from .values import label_of
 
 _MOST_ROWS = 2_000_000

@@ -33,6 +33,7 @@ class Coding:
     person_items: list[str] = field(default_factory=list)  # the items that count once for each person
     # Of the censored items and the counts: the lower and the upper limit or None, and whether the answers are whole.
     ranges: dict[str, list[Any]] = field(default_factory=dict)
+    time_parts: list[str] = field(default_factory=list)  # the day and the clock or beep, if time is two columns
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, counted, listing
+from ..errors import DataError, counted, discreet, listing
 from .frames import Frame
-from .values import PERSON_ROWS, distinct, label_of
+from .values import PERSON_ROWS, distinct, key_of
 
 
 def join_person_data(frame: Frame, person_data: Any, id_column: str | None, used: list[str]) -> Frame:
@@ -23,7 +23,8 @@ def join_person_data(frame: Frame, person_data: Any, id_column: str | None, used
     rows, warnings = _matching_rows(frame.column(id_column, " (given as id)"), persons.column(id_column))
     names = [name for name in dict.fromkeys(used) if persons.match(name) and name != id_column]
     if not names:
-        warnings.append(f"person_data has no effect, because the model uses none of {listing(persons.names)}.")
+        unused = "person_data has no effect, because the model uses none of its columns"
+        warnings.append(discreet(unused, f" ({listing(persons.names)})", "."))
     for name in names:
         column = persons.column(name).reindex(rows).reset_index(drop=True)
         column.attrs = {PERSON_ROWS: rows.tobytes()}
@@ -39,7 +40,7 @@ def join_person_data(frame: Frame, person_data: Any, id_column: str | None, used
 def _matching_rows(ours: pd.Series, theirs: pd.Series) -> tuple[np.ndarray, list[str]]:
     """For each row of the data, that of its person in person_data, or -1."""
     (person, ids), (place, others) = (distinct(column.astype(object)) for column in (ours, theirs))
-    labels, other_labels = ([label_of(value).strip() for value in values] for values in (ids, others))
+    labels, other_labels = ([key_of(value) for value in values] for values in (ids, others))
     for repeated in np.flatnonzero(np.bincount(place[place >= 0]) > 1)[:1]:
         raise DataError(
             f"person_data has several rows for {ours.name} {other_labels[repeated]}: rows "
@@ -52,11 +53,17 @@ def _matching_rows(ours: pd.Series, theirs: pd.Series) -> tuple[np.ndarray, list
             f"No {ours.name} of the data ({listing(labels, 3)}) is in person_data ({listing(other_labels, 3)}). Write "
             "the ids the same way in both."
         )
-    sides = {
-        f"{counted(len(lacking), 'person')} of the data had no row in person_data ({listing(lacking, 5)}), so its "
-        "columns are missing for them.": lacking,
-        f"{counted(len(unused), 'person')} of person_data had no row in the data ({listing(unused, 5)}), and "
-        "were left out.": unused,
+    sides: dict[str, Any] = {
+        discreet(
+            f"{counted(len(lacking), 'person')} of the data had no row in person_data",
+            f" ({listing(lacking, 5)})",
+            ", so its columns are missing for them.",
+        ): lacking,
+        discreet(
+            f"{counted(len(unused), 'person')} of person_data had no row in the data",
+            f" ({listing(unused, 5)})",
+            ", and were left out.",
+        ): unused,
         f"{counted(int((place < 0).sum()), 'row')} of person_data had no {ours.name}.": (place < 0).any(),
     }
     rows = np.array([row_of.get(label, -1) for label in labels] + [-1])[person]
@@ -66,4 +73,4 @@ def _matching_rows(ours: pd.Series, theirs: pd.Series) -> tuple[np.ndarray, list
 def _agree(first: pd.Series, second: pd.Series) -> bool:
     known = second.notna()
     pairs = pd.DataFrame({"first": first[known], "second": second[known]}).drop_duplicates()
-    return all(label_of(a) == label_of(b) for a, b in pairs.itertuples(index=False))
+    return all(key_of(a) == key_of(b) for a, b in pairs.itertuples(index=False))

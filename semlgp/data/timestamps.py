@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from .files.cells import unquoted
+from .files.epochs import DAY
 from .values import cell_error
 
-DAY = 86400.0
 _EPOCH = dt.datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Hours east of Greenwich. CST, IST and AST are left out, because each names several zones.
@@ -46,6 +47,7 @@ _ZONES = {
     }.items()
     for name in names.split()
 }
+_OTHER_ORDERS = 'Give the order with dayfirst=True or dayfirst=False. For the year first, pass time_format="%y/%m/%d".'
 _STAMP = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
     (?: (?P<year>\d{4}) [-/.]? (?P<month>\d\d|(?<=\D)\d) [-/.]? (?P<day>\d\d|(?<=\D)\d)
@@ -55,6 +57,9 @@ _STAMP = re.compile(
     \s* (?: (?:UTC|GMT)? (?P<sign>[-+]) (?P<hours>\d\d?) :? (?P<minutes>\d\d)? | (?P<zone>[a-z]{1,5}|\w+/[\w/-]+) )?""",
     re.VERBOSE | re.IGNORECASE,
 )
+# The zone's long name, which JavaScript and Java add after the offset; and the year last, as Java and C write it.
+_ZONE_NAME = re.compile(r"(?<=\d|Z)\s*(\([^()]*\)|\[[^\[\]]*\])$")
+_YEAR_LAST = re.compile(r"((?:[a-z]{3},? )?[a-z]{3} \d\d?) (\d\d?:\d\d\S*(?: \S+)?) (\d{4})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ class Stamps:
     leads: np.ndarray
     zone: dt.tzinfo | None
     is_wall_clock: bool  # no zone is known, so a daylight-saving change cannot be seen
+    doubts: list[str] = field(default_factory=list)
 
     def midnights(self, rows: np.ndarray) -> np.ndarray:
         """The instants at which the local days of these rows began."""
@@ -88,10 +94,11 @@ def find_zone(name: str) -> ZoneInfo:
 
 
 def read_stamps(
-    column: pd.Series, places: np.ndarray, values: Any, dayfirst: bool | None, timezone: str | None
+    column: pd.Series, places: np.ndarray, values: Any, dayfirst: bool | None, timezone: str | dt.tzinfo | None
 ) -> Stamps:
     """`values` are the column's distinct values, as text or a DatetimeIndex, and `places` each row's among them."""
-    zone: dt.tzinfo | None = None if timezone is None else find_zone(timezone)
+    zone = timezone if timezone is None or isinstance(timezone, dt.tzinfo) else find_zone(timezone)
+    doubts: list[str] = []
 
     def fault(place: int, problem: str) -> DataError:
         return cell_error(column, int(np.flatnonzero(places == place)[0]), problem)
@@ -101,7 +108,9 @@ def read_stamps(
         leads = local - _seconds(values) if values.tz else np.full(len(values), np.nan)
         zone = zone or values.tz
     else:
-        local, leads = _parse([str(value) for value in values], dayfirst, zone, fault)
+        matches = _matches([str(value) for value in values], fault)
+        local, leads = _parse(matches, dayfirst, zone, fault)
+        doubts = _year_might_come_first(str(column.name), matches, local) if dayfirst is None else []
     unzoned = np.isnan(leads)
     if zone is None and unzoned.any() and not unzoned.all():
         problem = ', which has no time zone although other rows do. Say which it is in: timezone="Europe/Amsterdam".'
@@ -118,28 +127,58 @@ def read_stamps(
         shown = pd.to_datetime(np.floor(instants), unit="s", utc=True).tz_convert(zone).tz_localize(None)
         leads = _seconds(shown) - np.floor(instants)
     by_row = [np.append(array, np.nan)[places] for array in (instants, np.nan_to_num(leads))]
-    return Stamps(by_row[0], by_row[1], zone, zone is None and bool(unzoned.all()))
+    return Stamps(by_row[0], by_row[1], zone, zone is None and bool(unzoned.all()), doubts)
+
+
+def _matches(texts: list[str], fault: Any) -> list[re.Match[str]]:
+    matches = []
+    for place, text in enumerate(texts):
+        plain = _ZONE_NAME.sub("", " ".join(unquoted(text[:200]).replace("\u2212", "-").split())).replace(" at ", " ")
+        reordered = _YEAR_LAST.fullmatch(plain)
+        match = _STAMP.fullmatch(reordered.expand(r"\1 \3 \2") if reordered else plain) if len(plain) < 80 else None
+        if match is None or text.isdigit():
+            cure = (
+                'For a clock time, name the column of the date too: time=["date", "clock"].'
+                if re.match(r"\d\d?:\d\d", plain)
+                else 'For another form, give its pattern, such as time_format="%d/%m/%Y %H:%M".'
+            )
+            raise fault(place, f", which is neither a number nor a date and time such as 2024-03-16 14:05:00. {cure}")
+        matches.append(match)
+    return matches
+
+
+def _year_might_come_first(name: str, matches: list[re.Match[str]], local: np.ndarray) -> list[str]:
+    """24/02/26 is a date either way. The wrong way makes years of the days, so the study looks far longer."""
+    if not matches or not all(
+        match["last"] and len(match["last"]) == 2 and match["first"].isdigit() for match in matches
+    ):
+        return []
+    try:
+        days = [dt.date(2000 + int(m["first"]), _month(m["second"]), int(m["last"])).toordinal() for m in matches]
+    except ValueError:
+        return []
+    first = matches[0]
+    pattern = first["mark"].join(["%y", "%b" if first["second"].isalpha() else "%m", "%d"])
+    clock = " %H:%M" + ":%S" * bool(first["seconds"]) if first["hour"] else ""
+    return [
+        f"The dates in {name} were read with the year last, and then span {np.ptp(local) / DAY / 365:.0f} years. With "
+        f'the year first they span {np.ptp(days) + 1} days. If that is right, pass time_format="{pattern}{clock}".'
+    ] * bool(np.ptp(local) / DAY > 300 + np.ptp(days))
 
 
 def _parse(
-    texts: list[str], dayfirst: bool | None, zone: dt.tzinfo | None, fault: Any
+    matches: list[re.Match[str]], dayfirst: bool | None, zone: dt.tzinfo | None, fault: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Local clock times in seconds, and their leads (NaN where the text has no zone)."""
-    matches = []
-    for place, text in enumerate(texts):
-        match = _STAMP.fullmatch(" ".join(text.replace("\u2212", "-").split())) if len(text) < 80 else None
-        if match is None or text.isdigit():
-            raise fault(place, ", which is neither a number nor a date and time such as 2024-03-16 14:05:00.")
-        matches.append(match)
     dayfirst = _day_comes_first(matches, fault) if dayfirst is None else dayfirst
     abbreviations = {(match["zone"] or "").upper() for match in matches}
     known = _ZONES | ({"CST": -6} if "CDT" in abbreviations else {})
-    local, leads = np.empty(len(texts)), np.empty(len(texts))
+    local, leads = np.empty(len(matches)), np.empty(len(matches))
     for place, match in enumerate(matches):
         try:
             moment = _clock_time(match, dayfirst)
         except ValueError as error:
-            raise fault(place, f", which is not a valid date and time ({error}). Check it, and dayfirst.") from None
+            raise fault(place, f", which is not a valid date and time ({error}). {_OTHER_ORDERS}") from None
         local[place] = (moment - _EPOCH).total_seconds()
         lead = _lead(match, moment, zone, known)
         if lead is None:
@@ -165,10 +204,14 @@ def _day_comes_first(matches: list[re.Match[str]], fault: Any) -> bool:
     for place, (first, second) in pairs.items():
         # Nobody who writes the month first separates it with dots.
         if first != second and "." not in matches[place]["mark"]:
-            raise fault(
-                place, ", and no row shows whether the day or the month comes first. Pass dayfirst=True or False."
-            )
+            raise fault(place, f", and no row shows whether the day or the month comes first. {_OTHER_ORDERS}")
     return True
+
+
+def _month(text: str) -> int:
+    if text.isalpha() and text[:3].lower() not in _MONTHS:
+        raise ValueError(f"{text} is not a month")
+    return _MONTHS.index(text[:3].lower()) + 1 if text.isalpha() else int(text)
 
 
 def _clock_time(match: re.Match[str], dayfirst: bool) -> dt.datetime:
@@ -177,16 +220,13 @@ def _clock_time(match: re.Match[str], dayfirst: bool) -> dt.datetime:
         month_first = match["first"].isalpha() or not (dayfirst or match["second"].isalpha())
         month, day = (match["first"], match["second"]) if month_first else (match["second"], match["first"])
         year = match["last"] if len(match["last"]) == 4 else ("20" if match["last"] < "69" else "19") + match["last"]
-    if month.isalpha() and month[:3].lower() not in _MONTHS:
-        raise ValueError(f"{month} is not a month")
-    number = _MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
     hour, seconds = int(match["hour"] or 0), float((match["seconds"] or "0").replace(",", "."))
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"][0].lower() == "p")
     if hour > 24 or int(match["minute"] or 0) > 59 or seconds >= 61 or not 1700 < int(year) < 2250:
         raise ValueError("a part is out of range")
     since_midnight = dt.timedelta(hours=hour, minutes=int(match["minute"] or 0), seconds=seconds)
-    return dt.datetime(int(year), number, int(day)) + since_midnight
+    return dt.datetime(int(year), _month(month), int(day)) + since_midnight
 
 
 def _lead(match: re.Match[str], moment: dt.datetime, zone: dt.tzinfo | None, known: dict[str, float]) -> float | None:

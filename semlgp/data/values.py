@@ -1,5 +1,7 @@
-"""One column to numbers, ordinal codes or labels, with errors that name the row and the value."""
+"""One column to numbers or labels, with errors that name the row and the value."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,21 +9,30 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..errors import DataError, counted, listing
+from ..errors import DataError, counted, discreet, listing
+from .files.cells import BLANKS, to_number
 
-BLANKS = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "#NULL!")
 _USUAL_MISSING_CODES = (-9, -77, -88, -98, -99, -888, -998, -999, -9999, 99, 888, 998, 999, 9998, 9999, 99999)
 # In the attrs of a column from person_data: each row's own row there. As bytes, since pandas compares attrs.
 PERSON_ROWS = "semlgp_person_rows"
-_TRUTH = {"true": 1.0, "false": 0.0}
+# In the attrs of a column from several files: the name and the length of each.
+FILES = "semlgp_files"
 
 
 def cell_error(column: pd.Series, row: int, problem: str) -> DataError:
     value = column.iloc[row]
     shown = repr(value[:60]) if isinstance(value, str) else str(value)
-    joined = column.attrs.get(PERSON_ROWS)
-    place = f"{np.frombuffer(joined, dtype=int)[row] + 1} of person_data" if joined else row + 1
-    return DataError(f"Column {column.name}, row {place}, has the value {shown}{problem}")
+    return DataError(f"Column {column.name}, row {_row_number(column, row)}, has the value {shown}{problem}")
+
+
+def _row_number(column: pd.Series, row: int) -> str:
+    if joined := column.attrs.get(PERSON_ROWS):
+        return f"{np.frombuffer(joined, dtype=int)[row] + 1} of person_data"
+    for name, length in column.attrs.get(FILES, ()):
+        if row < length:
+            return f"{row + 1} of {name}"
+        row -= length
+    return str(row + 1)
 
 
 def label_of(value: Any) -> str:
@@ -29,13 +40,9 @@ def label_of(value: Any) -> str:
     return str(int(value)) if isinstance(value, float | np.floating) and float(value).is_integer() else str(value)
 
 
-def to_number(value: Any) -> float | None:
-    if isinstance(value, str):
-        value = _TRUTH.get(value.lower(), value.replace("\u2212", "-").replace("_", "?"))
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return None
+def key_of(value: Any) -> str:
+    """By which two tables are matched. A Mac stores an accented letter as two characters where Windows has one."""
+    return unicodedata.normalize("NFC", label_of(value).strip())
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -62,7 +69,7 @@ def distinct(column: pd.Series, missing: Sequence[Any] = ()) -> tuple[np.ndarray
     values = found.tolist()
     if is_numeric(column) and not len(missing) and not np.isnan(np.array(values, dtype=float)).any():
         return codes, values
-    values = [value.strip() if isinstance(value, str) else value for value in values]
+    values = _in_one_form([value.strip() if isinstance(value, str) else value for value in values])
     absent = {*BLANKS, *missing, *map(to_number, missing)} - {None}
     kept = [v for v in dict.fromkeys(values) if v == v and v not in absent and not (missing and to_number(v) in absent)]
     if not keeps_order:
@@ -73,6 +80,15 @@ def distinct(column: pd.Series, missing: Sequence[Any] = ()) -> tuple[np.ndarray
             kept = sorted(set(map(label_of, kept)))
     places = {value: place for place, value in enumerate(kept)}
     return np.array([places.get(value, -1) for value in values] + [-1], dtype=np.intp)[codes], kept
+
+
+def _in_one_form(values: list[Any]) -> list[Any]:
+    """Text that occurs in several Unicode forms gets one. Other text stays as the user's model may spell it."""
+    keys = {value: key_of(value) for value in values if isinstance(value, str) and not value.isascii()}
+    forms = Counter(keys.values())
+    return (
+        [keys[v] if isinstance(v, str) and v in keys and forms[keys[v]] > 1 else v for v in values] if keys else values
+    )
 
 
 def numbers(column: pd.Series, missing: Sequence[Any], cure: str = "") -> np.ndarray:
@@ -88,7 +104,8 @@ def numbers(column: pd.Series, missing: Sequence[Any], cure: str = "") -> np.nda
         if unreadable:
             row = int(np.flatnonzero(np.isin(places, unreadable))[0])
             if to_number(str(column.iloc[row]).replace(",", "")) is not None:
-                cure = ' If the comma is a decimal mark, read the file with read_data(path, decimal=","); if not, ".".'
+                cure = ' If the comma is a decimal mark, read the file with read_data(path, decimal=",").'
+                cure += ' If not, use decimal=".".'
             problem = f", which is not a number. Correct it, or list it in missing_values.{cure}"
             raise cell_error(column, row, problem)
         values = np.array([*converted, np.nan], dtype=float)[places]
@@ -99,58 +116,20 @@ def numbers(column: pd.Series, missing: Sequence[Any], cure: str = "") -> np.nda
     return values
 
 
-def ordinal_codes(column: pd.Series, missing: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
-    """Each row's place among the categories (NaN if missing), and the categories from the lowest up."""
-    places, found = distinct(column, missing)
-    if not is_ordered(column) and not is_numeric(column):
-        if found and all(to_number(value) is None for value in found):
-            raise DataError(
-                f"The ordinal item {column.name} is text ({listing(found, 6)}), so its order is unknown. "
-                "Give the order: "
-                f"data[{column.name!r}] = pd.Categorical(data[{column.name!r}], categories=[lowest, ..., highest], "
-                "ordered=True), or recode it as numbers."
-            )
-        places, found = distinct(pd.Series(numbers(column, missing)))
-    elif is_numeric(column):
-        numbers(column, missing)
-    if len(found) > limits.CATEGORIES:
-        raise DataError(
-            f"The item {column.name} has {len(found)} different values, and an ordinal item can have at most "
-            f"{limits.CATEGORIES} categories. Model it as continuous, or merge categories."
-        )
-    labels = [label_of(int(value) if isinstance(value, bool) else value) for value in found]
-    return np.where(places < 0, np.nan, places), labels
-
-
 def category_numbers(labels: Sequence[str]) -> np.ndarray | None:
     """None unless the labels are rising numbers."""
     found = np.array([to_number(label) for label in labels], dtype=float)
     return found if np.isfinite(found).all() and np.all(np.diff(found) > 0) else None
 
 
-def check_range(column: pd.Series, values: np.ndarray, lower: float | None, upper: float | None, whole: bool) -> None:
-    """For a censored item or a count."""
-    cure = "Correct it, or list it in missing_values."
-    for row in np.flatnonzero((values < 0) | (values % 1 > 0))[:1] if whole else ():
-        raise cell_error(column, row, f", but a count is a whole number from 0. {cure}")
-    for row in np.flatnonzero(values > limits.LARGEST_COUNT)[:1] if whole else ():
-        raise cell_error(column, row, ", too large for a count. Correct it, or model its log as a continuous item.")
-    for limit, sign, words in ((lower, -1, "below the lower"), (upper, 1, "above the upper")):
-        for row in np.flatnonzero(sign * values > sign * limit)[:1] if limit is not None else ():
-            raise cell_error(
-                column,
-                row,
-                f", which is {words} limit in censored(), {label_of(limit)}. {cure[:-1]}, or change the limit.",
-            )
-
-
 def recode(column: pd.Series, places: np.ndarray, found: list[str], fitted: Sequence[str]) -> np.ndarray:
     """Places among `found` as places among the values that the model was fitted to. NaN stays NaN."""
+    known = {key_of(label): place for place, label in enumerate(fitted)}
     for place, label in enumerate(found):
-        if label not in fitted:
+        if key_of(label) not in known:
             problem = f", which the fitted data did not have. The fit knows: {listing(fitted)}."
             raise cell_error(column, int(np.flatnonzero(places == place)[0]), problem)
-    lookup = np.array([*map(fitted.index, found), np.nan])
+    lookup = np.array([*(known[key_of(label)] for label in found), np.nan])
     return lookup[np.nan_to_num(places, nan=-1).astype(np.intp)]
 
 
@@ -167,6 +146,9 @@ def suspected_codes(name: str, values: np.ndarray) -> list[str]:
     far = values[coded & ((values < rest.min() - margin) | (values > rest.max() + margin))]
     codes = listing(map(label_of, np.unique(far)))
     return [
-        f"{name} has {counted(len(far), 'value')} of {codes}, far outside the rest ({rest.min():g} to {rest.max():g}). "
-        f"They were used as data. If they mark missing answers, pass missing_values=[{codes}]."
+        discreet(
+            f"{name} has {counted(len(far), 'value')} of {codes}, far outside the rest",
+            f" ({rest.min():g} to {rest.max():g})",
+            f". They were used as data. If they mark missing answers, pass missing_values=[{codes}].",
+        )
     ] * bool(len(far))

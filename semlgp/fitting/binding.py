@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from ..data.answers import with_categories
 from ..data.assemble import Learning, assemble
-from ..data.clock import UNITS, Clock, looks_like_unix_time, read_time
+from ..data.clock import UNITS, Clock, read_time, unix_format
 from ..data.covariates import is_categorical
 from ..data.derived import sources_of
-from ..data.frames import RESHAPE, Frame
+from ..data.frames import Frame
 from ..data.moments_input import has_groups
 from ..data.panel import Coding, Panel
 from ..data.person_data import join_person_data
+from ..data.reshaping import from_wide, numbering
 from ..errors import DataError, ModelError, listing
 from ..model.builder import build_graph, collision
 from ..model.graph import Covariate, Decay, Graph, Role
 from ..model.groups import Grouping
 from ..model.lavaan_differences import differences_from_lavaan
 from ..results.fitted import Model
-from ..results.options import Options
+from ..results.options import Default, Options
 from ..syntax.parser import parse_statements
 from .covariance_input import made_up_rows
 from .item_checks import check_categories, check_items_vary, ordinal_items
@@ -48,6 +50,7 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
     frame = data if isinstance(data, Frame) else Frame(data, options.id or "id")
     frame = _with_person_data(graph, frame, options)
     coding = plan_coding(graph, frame, options)
+    frame = frame if options.categories is None else with_categories(frame, coding, options.categories)
     for variable in graph.observed:
         if variable.is_covariate and is_categorical(frame, variable.name, options.missing_values)[0]:
             cause, cure = "fixed_x=False models the covariates", "Leave fixed_x out"
@@ -63,7 +66,9 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
     )
     uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
     as_they_appear = conventions.follows_lavaan or from_moments
-    learning = Learning(ordinal, options.group_label, uses_c, as_they_appear, options.missing == "listwise")
+    learning = Learning(
+        ordinal, options.group_label, uses_c, as_they_appear, options.missing == "listwise", uses_time=graph.uses_time
+    )
     assembled = assemble(frame, coding, with_person_items(learning, graph, frame, coding, options))
     panel, coding = assembled.panel, assembled.coding
     _check_variation(graph, panel, coding)
@@ -72,6 +77,7 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
     check_categories(model, panel)
     warnings += check_person_columns(model, assembled, options)
     warnings += assembled.warnings + model.graph.warnings + model.table.warnings + _likely_slips(model, frame, panel)
+    warnings += _unused_unit(options, coding, panel)
     warnings += differences_from_lavaan(model.table) + check_lavaans_options(model, options)
     return BoundModel(model, panel, warnings)
 
@@ -112,12 +118,14 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
             if follows_lavaan
             else "the data has no column id"
         )
-        raise DataError(
+        raise frame.lacking(
             f'{_what_ties_rows(graph)} need to know whose rows are whose, and {cause}. Pass id="...", or '
             f"id=False if it is one person's series. The columns are: {listing(frame.names)}."
         )
-    clock = Clock(options.time_unit, options.time_origin, options.dayfirst, options.timezone)
-    time = options.time or _default_time(graph, frame, clock, has_persons=person is not None or options.id is False)
+    clock = Clock(options.time_unit[:], options.time_origin, options.dayfirst, options.timezone)
+    clock = replace(clock, format=options.time_format, beep_hours=options.beep_hours)
+    parts = options.time if isinstance(options.time, list) else []
+    time = "time" if parts else options.time or _default_time(graph, frame, clock, person, options.id is False)
     items = [variable.name for variable in graph.observed]
     coding = Coding(
         items, sorted(graph.covariates), person, options.id is False, time, group, clock, options.missing_values
@@ -125,6 +133,7 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
     used = {
         factor.column for factor in graph.factors if isinstance(factor, Covariate) and not isinstance(factor, Decay)
     }
+    coding.time_parts = parts
     coding.derived, coding.derived_covariates = dict(graph.derived), [name for name in graph.derived if name in used]
     coding.ranges = {
         item.name: [*(limit if np.isfinite(limit) else None for limit in item.kind.limits), item.kind.is_count]
@@ -151,22 +160,24 @@ def _with_person_data(graph: Graph, frame: Frame, options: Options) -> Frame:
     return join_person_data(frame, options.person_data, _id_column(graph, frame, options), used)
 
 
-def _default_time(graph: Graph, frame: Frame, clock: Clock, has_persons: bool) -> str | None:
+def _default_time(graph: Graph, frame: Frame, clock: Clock, person: str | None, is_one_person: bool) -> str | None:
     found = frame.match("time")
     if graph.uses_time and found is None:
         for variable in graph.observed:
             frame.column(variable.name)
-        raise DataError(
-            f'The model needs time, and the data has no column time. Pass time="...", one of: {listing(frame.names)}.'
+        raise frame.lacking(
+            f'The model needs time, and the data has no column time. Pass time="...", one of: {listing(frame.names)}. '
+            'Two columns serve too: time=["date", "clock"], or time=["day", "beep"] with beep_hours=3. If the rows are '
+            f"in order and equally far apart, number them:{frame.with_pandas(numbering(person))}"
         )
     if graph.uses_time or found is None:
         return found
     # The model can do without time, so a column that merely has that name must not get in the way.
     try:
-        read_time(frame.column(found), clock, ())
+        read_time(frame.raw_column(found), clock, ())
     except DataError:
-        return None
-    return found if has_persons else None
+        return found if clock.format else None
+    return found if person or is_one_person else None
 
 
 def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:
@@ -184,7 +195,7 @@ def _check_variation(graph: Graph, panel: Panel, coding: Coding) -> None:
         terms = _what_ties_rows(graph).replace(" and ", " or ")
         raise DataError(
             f"Each {coding.id} has only one row, so there is no series for {terms}. Check id. If the data is "
-            "wide: " + RESHAPE.format(stub="y", sep="_")
+            "wide: " + "\n    ".join(from_wide("y", "_", coding.id or "id"))
         )
 
 
@@ -218,10 +229,10 @@ def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
         entry for entry in model.table.entries if entry.parameter.about and entry.parameter.about.role == "period"
     ]
     fixed = {entry.value for entry in entries if entry.value is not None}
-    if looks_like_unix_time(panel.time[0]) and min(periods | fixed, default=np.inf) < 100:
+    if (form := unix_format(panel.time[0])) and min(periods | fixed, default=np.inf) < 100:
         warnings.append(
-            "Time looks like Unix seconds and is used as it stands, so the period is in seconds too. "
-            'For days, convert it first: pd.to_datetime(column, unit="s", utc=True).'
+            f"Time looks like Unix {'milli' * form.endswith('ms')}seconds and is used as it stands, so the period is "
+            f'in that unit too. For days, pass time_format="{form}".'
         )
     if (
         clock.is_stamped
@@ -233,3 +244,12 @@ def _likely_slips(model: Model, frame: Frame, panel: Panel) -> list[str]:
             'do not line up between persons. Pass time_origin="study".'
         )
     return warnings
+
+
+def _unused_unit(options: Options, coding: Coding, panel: Panel) -> list[str]:
+    """Any other unit than the default has been refused by now."""
+    if isinstance(options.time_unit, Default) or coding.clock.kind not in ("numbers", "none"):
+        return []
+    form = unix_format(panel.time[0])
+    cure = f'They look like Unix time: pass time_format="{form}".' if form else "Leave time_unit out."
+    return [f"time_unit has no effect, because time is numbers, which are used as they stand. {cure}"]

@@ -15,6 +15,7 @@ from ..engine.optimiser.bfgs import bfgs
 from ..engine.optimiser.coordinates import CoordinateSpace
 from ..engine.optimiser.objective import Objective
 from ..engine.persons.likelihood import likelihood_for
+from ..parallel import in_parallel
 
 _BATCH = 20
 # A refit stops within 0.05 standard errors of its optimum, and then takes the last Newton step as well.
@@ -74,8 +75,6 @@ def resample(
     maximum: Maximum, reported: np.ndarray, count: int, seed: int, n_jobs: int | None, tick: Callable[[int, int], None]
 ) -> np.ndarray:
     """Resamples x free parameters. `reported` is the estimate's coordinates, on which EP refits are centred."""
-    from joblib import Parallel, delayed
-
     space, x = maximum.objective.space, maximum.x.copy()
     # A variance at zero is a stationary point, from which no refit could move.
     vanished = [k for k in space.roots if abs(x[k]) < 0.02]
@@ -84,7 +83,7 @@ def resample(
     refits = _Refits(space, x, curvature, reported - maximum.x, seed, sites)
     batches = [range(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
     draws: list[np.ndarray] = []
-    for batch in Parallel(n_jobs=n_jobs or -1, prefer="threads", return_as="generator")(map(delayed(refits), batches)):
+    for batch in in_parallel(refits, batches, n_jobs, "threads"):
         draws += list(batch)
         tick(len(draws), count)
     return np.array(draws)

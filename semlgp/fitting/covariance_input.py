@@ -20,7 +20,8 @@ def made_up_rows(graph: Graph, options: Options) -> pd.DataFrame:
         or not is_linear,
         "an item that is not continuous": options.ordered or any(not item.kind.is_exact for item in graph.observed),
         f'se="{options.se}"': options.se not in ("auto", "standard", "none"),
-        "id, cluster, time or missing_values": options.id is not None or options.time or options.missing_values,
+        "id, cluster, time, categories or missing_values": options.id is not None
+        or any((options.time, options.missing_values, options.categories)),
     }
     for what in (what for what, is_asked in needs.items() if is_asked):
         raise ModelError(f"A covariance matrix is not enough for {what}. Leave that out, or pass the data itself.")

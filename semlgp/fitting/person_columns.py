@@ -8,7 +8,7 @@ import numpy as np
 from ..data.assemble import Assembled, Learning
 from ..data.frames import Frame
 from ..data.panel import Coding, Panel
-from ..errors import DataError, counted, listing
+from ..errors import DataError, counted, discreet, listing
 from ..model.graph import Graph, Parameter, Variable
 from ..results.fitted import Model
 from ..results.options import Options
@@ -46,13 +46,13 @@ def check_person_columns(model: Model, assembled: Assembled, options: Options) -
             'count once for each row. Name the persons in id= instead; se="robust" gives the same standard errors.'
         )
     cure = "If it has one value for each person, correct those rows, or give it in person_data."
-    for name, where in assembled.nearly_person_level.items():
+    for name, (where, whom) in assembled.nearly_person_level.items():
         # A tie to an rv() variable shows what was meant.
         if any(graph.variables[name] in p.ends and any(end.is_rv for end in p.ends) for p in graph.parameters):
-            raise DataError(f"{where}. {cure}")
-    warnings = [
-        f"{where}. So it counts once for each row, which makes its tests far too confident. {cure}"
-        for where in assembled.nearly_person_level.values()
+            raise DataError(f"{where}{whom}. {cure}")
+    warnings: list[str] = [
+        discreet(where, whom, f". So it counts once for each row, which makes its tests far too confident. {cure}")
+        for where, whom in assembled.nearly_person_level.values()
     ]
     for variable, column in zip(graph.observed, panel.values.T) if graph.ties_rows else ():
         if not variable.per_person and np.add.reduceat(~np.isnan(column), panel.offsets[:-1], dtype=int).max() == 1:
@@ -87,7 +87,7 @@ def check_constant_persons(graph: Graph, panel: Panel, coding: Coding, zeros: se
         return []
     first, values = panel.offsets[:-1], dict(zip(graph.observed, panel.values.T))
     varies = {v: np.fmax.reduceat(column, first) > np.fmin.reduceat(column, first) for v, column in values.items()}
-    warnings = []
+    warnings: list[str] = []
     for item in (item for item, own in rvs.items() if own):
         counts = np.add.reduceat(item.kind.is_measured(values[item]), first, dtype=int)
         is_constant, causes = (counts > _FEW_ANSWERS) & ~varies[item], _causes(item)
@@ -96,15 +96,18 @@ def check_constant_persons(graph: Graph, panel: Panel, coding: Coding, zeros: se
         names = listing(sorted(f"rv({rv.text})" for rv in rvs[item]))
         if is_stuck.any() and all(_can_vanish(cause, zeros) for cause in causes):
             raise DataError(
-                f"{_who(panel, coding, is_stuck, item)} With {names} their variance can shrink to zero, so the "
-                "likelihood has no maximum. If they stay at an end of the scale, make the item censored(); if it has "
-                "few values, pass it in ordered. Otherwise leave those persons out, and report that."
+                f"{''.join(_who(panel, coding, is_stuck, item))}. With {names} their variance can shrink to zero, "
+                "so the likelihood has no maximum. If they stay at an end of the scale, make the item censored(); if "
+                "it has few values, pass it in ordered. Otherwise leave those persons out, and report that."
             )
         if is_constant.any():
             warnings.append(
-                f"{_who(panel, coding, is_constant, item)} They can make the differences between persons in {names} "
-                "look far too large. If they stay at an end of the scale, make the item censored(); if it has few "
-                "values, pass it in ordered. Or see how the estimates change without those persons."
+                discreet(
+                    *_who(panel, coding, is_constant, item),
+                    f". They can make the differences between persons in {names} look far too large. If they stay at "
+                    "an end of the scale, make the item censored(); if it has few values, pass it in ordered. Or see "
+                    "how the estimates change without those persons.",
+                )
             )
     return warnings
 
@@ -115,9 +118,9 @@ def _rvs_of_spread(item: Variable) -> set[Variable]:
     return {p.rv for p in (*own, *(v.white for v in _causes(item))) if p and p.rv}
 
 
-def _who(panel: Panel, coding: Coding, chosen: np.ndarray, item: Variable) -> str:
+def _who(panel: Panel, coding: Coding, chosen: np.ndarray, item: Variable) -> tuple[str, str]:
     persons = counted(int(chosen.sum()), "person")
-    return f"{item.text} never varies in {persons} ({coding.id} {listing(panel.ids[chosen], 20)})."
+    return f"{item.text} never varies in {persons}", f" ({coding.id} {listing(panel.ids[chosen], 20)})"
 
 
 def _causes(variable: Variable) -> set[Variable]:

@@ -1,7 +1,7 @@
 """The functions that users start from."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..analysis.comparison import cross_validation
@@ -15,7 +15,7 @@ from ..fitting.standard_errors import ALIKE
 from ..model.builder import build_graph
 from ..report import saving
 from ..report.comparison import Comparison
-from ..results.options import KEYWORDS, Options, options_of
+from ..results.options import DEFAULT_UNIT, KEYWORDS, Options, options_of
 from ..syntax.parser import parse_statements
 from .fit import Fit
 from .model_graph import ModelGraph
@@ -54,7 +54,7 @@ def fit(
     data: Any = None,
     *,
     id: str | bool | None = None,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     ordered: Iterable[str] | bool | None = None,
     group: str | None = None,
     group_equal: Iterable[str] = (),
@@ -66,10 +66,13 @@ def fit(
     bootstrap: int = 1000,
     burn_in: int | None = None,
     iterations: int | None = None,
-    time_unit: str = "day",
+    time_unit: str = DEFAULT_UNIT,
     time_origin: str = "person",
     dayfirst: bool | None = None,
     timezone: str | None = None,
+    time_format: str | None = None,
+    beep_hours: float | None = None,
+    categories: Sequence[Any] | Mapping[str, Sequence[Any]] | None = None,
     missing_values: Iterable[Any] = (),
     seed: int = 0,
     n_jobs: int | None = None,
@@ -100,9 +103,11 @@ def fit(
     model : str
         Statements, on lines of their own or between semicolons.
     data : data frame or path
-        A pandas or polars frame, or a file that `read_data()` can read.
+        A pandas or polars frame, or a file that `read_data()` can read. Several files are given as a list, a folder or
+        a pattern; with no id column, each file's name is its person.
     id, time : str
-        The columns for person and time; by default those so named. `id=False` is one person's series.
+        The columns for person and time; by default those so named. `id=False` is one person's series. `time` may
+        be two columns: ["date", "clock"] or ["day", "beep"].
     ordered : list of str, or True
         The ordinal items. Ordered categoricals count by themselves.
     group : str
@@ -126,6 +131,12 @@ def fit(
     time_unit, time_origin, dayfirst, timezone
         How timestamps become numbers: in "day" or another unit, from the first day of each "person" or of the
         "study", whether 01/02 is 1 February, and in which zone. Numeric time is used as it stands.
+    time_format : str
+        The form of the stamps: a pattern such as "%y/%m/%d %H:%M", or "unix", "unix_ms" or "excel".
+    beep_hours : float
+        The hours between beeps, if the second column of `time` is a beep number.
+    categories : list, or dict of lists
+        The order of answers that are words, from the lowest up: one list, or one for each item. It makes them ordinal.
     missing_values : list
         Codes that mean missing, such as [-99].
     seed, n_jobs, progress

@@ -3,6 +3,7 @@
 import html
 import re
 import textwrap
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -95,9 +96,37 @@ _LATEX = str.maketrans(
 )
 
 
+_SYMBOLS = {"\u2212": "-", "\u2264": r"\leq", "\u2265": r"\geq", "\u2260": r"\neq", "\u2032": "'", "\u221e": r"\infty"}
+_ACCENTS = {"\u0301": r"\acute", "\u0308": r"\ddot"}
+# LaTeX has no command for a Greek letter that looks like a Latin one.
+_AS_LATIN = dict(
+    zip(
+        ["ALPHA", "BETA", "EPSILON", "ZETA", "ETA", "IOTA", "KAPPA", "MU", "NU", "OMICRON", "RHO", "TAU", "CHI"],
+        "ABEZHIKMNOPTX",
+    )
+)
+
+
+def _as_mathematics(character: str) -> str:
+    """Greek letters and a few signs, which pdflatex cannot set as text."""
+    base, *marks = list(unicodedata.normalize("NFKD", character))
+    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?([A-Z]+)", unicodedata.name(base, ""))
+    if found is None or not "\u0391" <= base <= "\u03c9":
+        return f"${_SYMBOLS[character]}$" if character in _SYMBOLS else character
+    name = found[2].replace("LAMDA", "LAMBDA")
+    if found[1] == "SMALL":
+        letter = "o" if name == "OMICRON" else "\\" + name.lower()
+    else:
+        letter = rf"\mathrm{{{_AS_LATIN[name]}}}" if name in _AS_LATIN else "\\" + name.title()
+    for mark in (mark for mark in marks[:1] if mark in _ACCENTS):
+        letter = f"{_ACCENTS[mark]}{{{letter}}}"
+    return f"${letter}$"
+
+
 def as_latex(sections: list[Section]) -> str:
     def escape(text: str) -> str:
-        return (r"\quad " if text.startswith("  ") else "") + _one_line(text).strip().translate(_LATEX)
+        plain = unicodedata.normalize("NFC", _one_line(text)).strip().translate(_LATEX)
+        return r"\quad " * text.startswith("  ") + re.sub(r"[^\0-\x7f]", lambda found: _as_mathematics(found[0]), plain)
 
     def line(row: list[str]) -> str:
         return " & ".join(re.sub(r"^-(?=\d)", "$-$", escape(text)) for text in row) + r" \\"

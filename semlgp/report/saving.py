@@ -1,21 +1,23 @@
 """A fit as versioned JSON. docs/saved-fits.md describes the format."""
 
+import contextlib
 import hashlib
 import json
 import math
 import os
 import uuid
-from dataclasses import asdict, fields
+from collections.abc import Iterator
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..data.clock import Clock
+from ..data.files.readers import read_bytes
 from ..data.panel import Coding, Panel
-from ..data.readers import read_bytes
 from ..engine.likelihood.threads import available_threads
-from ..errors import DataError, SemlgpError
+from ..errors import DataError, SemlgpError, counted, warn
 from ..model.conventions import Conventions
 from ..model.graph import Role
 from ..model.groups import Grouping
@@ -52,7 +54,7 @@ def save(fitted: Fitted, path: Any, include_data: bool) -> None:
             "std_lv": table.std_lv,
             "conventions": asdict(model.graph.conventions),
             "grouping": asdict(table.grouping),
-            "coding": asdict(model.coding),
+            "coding": asdict(model.coding if include_data else _without_units(model.coding)),
             "bases": model.states,
             "free_names": [entry.name for entry in table.free],
             "facts": vars(fitted.descriptives),
@@ -62,26 +64,48 @@ def save(fitted: Fitted, path: Any, include_data: bool) -> None:
     )
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content), "fit": content}
     write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
+    if not include_data and fitted.panel is not None:
+        warn(_telling_levels(fitted.panel, model.coding))
 
 
-def write_atomically(path: Any, text: str) -> None:
+def _without_units(coding: Coding) -> Coding:
+    """The values of a column in random(by=) are participants' data, and new data has its own."""
+    return replace(
+        coding, levels={name: [] if name in coding.unit_columns else own for name, own in coding.levels.items()}
+    )
+
+
+def _telling_levels(panel: Panel, coding: Coding) -> Iterator[str]:
+    """Levels name parameters, so they are saved."""
+    for name in (name for name in coding.levels if name not in coding.unit_columns and len(panel.ids) > 1):
+        pairs = np.unique(np.column_stack([panel.covariates[name], panel.person]), axis=0)
+        if single := int(np.count_nonzero(np.bincount(pairs[:, 0].astype(int)) == 1)):
+            yield (
+                f"The saved fit names the levels of {name}, and {counted(single, 'level')} occurs in one person only. "
+                "Before you share it, check that these identify nobody."
+            )
+
+
+def write_atomically(path: Any, content: str | bytes) -> None:
     """Either the whole new file appears, or the old one stays."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"A file's path is needed, not a {type(path).__name__}.")
     target = Path(os.path.realpath(Path(path).expanduser()))
     draft = target.parent / f".semlgp-{uuid.uuid4().hex}.tmp"
     try:
-        with open(draft, "x", encoding="utf-8") as file:
+        with open(draft, "xb") as file:
             if target.is_file():
                 os.chmod(draft, target.stat().st_mode)
-            file.write(text)
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
     except OSError as error:
         raise DataError(f"{path} cannot be written: {error.strerror}. Check the folder and its permissions.") from None
     finally:
-        if os.path.lexists(draft):
+        with contextlib.suppress(OSError):
+            # Windows does not delete a read-only file.
+            os.chmod(draft, 0o600)
             draft.unlink()
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..data.clock import looks_like_unix_time
+from ..data.clock import unix_format
+from ..data.values import category_numbers
 from ..errors import counted, number
 from ..fitting.estimators import ESTIMATORS
 from ..model.graph import Parameter, Role
@@ -142,7 +143,7 @@ def _header(fitted: Fitted) -> Iterator[Section]:
         ]
     if coding.time is not None:
         rows += [
-            [f"Time ({coding.time})", coding.clock.describe()],
+            [f"Time ({', '.join(coding.time_parts) or coding.time})", coding.clock.describe()],
             [
                 "  Range",
                 " to ".join(f"{end:.10g}" if abs(end) > 1e5 else f"{end:.4g}" for end in descriptives.time_range),
@@ -245,6 +246,12 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         yield "(shared) marks one parameter that all groups have in common."
     yield from dict.fromkeys(note for item in fitted.model.graph.observed for note in item.kind.notes)
     yield from ESTIMATORS[results.estimator].notes(results)
-    if looks_like_unix_time(fitted.descriptives.time_range[0]) and not coding.clock.is_stamped:
-        yield "Time looks like Unix seconds. Then lengthscales are in seconds, and intercepts refer to 1 January 1970."
+    if (form := unix_format(fitted.descriptives.time_range[0])) and not coding.clock.is_stamped:
+        yield (
+            f"Time looks like Unix {'milli' * form.endswith('ms')}seconds. Then lengthscales are in that unit, and "
+            f'intercepts refer to 1 January 1970. For days, pass time_format="{form}".'
+        )
+    for item, labels in coding.categories.items():
+        if category_numbers(labels) is None:
+            yield f"The categories of {item}, from the lowest up: {', '.join(labels)}."
     yield from fitted.model.graph.notes + results.notes

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..data.clock import UNITS
 from ..data.moments_input import has_groups
+from ..data.time_formats import check_format
 from ..data.values import label_of
 from ..engine.likelihood.threads import available_threads
 from ..errors import ModelError, check_choice, check_count
@@ -17,6 +19,13 @@ from .lavaan_options import refuse_lavaans_value, refuse_option
 # The standard errors that rest on the spread between persons, and not on the model.
 SE_BY_PERSONS = ("jackknife", "robust", "bootstrap")
 SE_CHOICES = ("auto", "standard", *SE_BY_PERSONS, "none")
+
+
+class Default(str):
+    """An option's default, as opposed to the same word from the user."""
+
+
+DEFAULT_UNIT = Default("day")
 
 
 def as_list(value: Any) -> list[Any]:
@@ -45,10 +54,13 @@ class Options:
     bootstrap: int = 1000
     burn_in: int | None = None
     iterations: int | None = None
-    time_unit: str = "day"
+    time_unit: str = DEFAULT_UNIT
     time_origin: str = "person"
     dayfirst: bool | None = None
     timezone: str | None = None
+    time_format: str | None = None
+    beep_hours: float | None = None
+    categories: Any = None
     missing_values: Any = ()
     seed: int = 0
     n_jobs: int | None = None
@@ -72,10 +84,10 @@ class Options:
         for option in ("estimator", "se", "missing", "information"):
             refuse_lavaans_value(option, getattr(self, option))
         self._check_lavaans_options()
-        self.estimator, self.time_unit = str(self.estimator).lower(), str(self.time_unit).removesuffix("s")
+        self.estimator = str(self.estimator).lower()
+        self._check_time()
+        self._check_categories()
         check_choice("se", self.se, SE_CHOICES)
-        check_choice("time_unit", self.time_unit, list(UNITS))
-        check_choice("time_origin", self.time_origin, ("person", "study"))
         self.seed, self.bootstrap = check_count("seed", self.seed, 0), check_count("bootstrap", self.bootstrap, 2)
         self.burn_in = None if self.burn_in is None else check_count("burn_in", self.burn_in, 0)
         self.iterations = None if self.iterations is None else check_count("iterations", self.iterations, 1)
@@ -83,7 +95,7 @@ class Options:
         for option in ("std_lv", "dayfirst", "progress"):
             if getattr(self, option) not in (None, True, False):
                 raise ModelError(f"{option} must be True or False; it is {getattr(self, option)!r}.")
-        for option in ("cluster", "id", "time", "group"):
+        for option in ("cluster", "id", "group"):
             value = getattr(self, option)
             if not (value is None or isinstance(value, str) or (option == "id" and value is False)):
                 raise ModelError(f"{option} must be the name of one column; it is a {type(value).__name__}.")
@@ -104,6 +116,47 @@ class Options:
             raise ModelError(
                 "group_equal and group_partial need group=. With bars, whatever has no bar is equal already."
             )
+
+    def _check_time(self) -> None:
+        if not isinstance(self.time_unit, Default):
+            self.time_unit = str(self.time_unit).removesuffix("s")
+        check_choice("time_unit", self.time_unit, list(UNITS))
+        check_choice("time_origin", self.time_origin, ("person", "study"))
+        names = as_list(self.time)
+        if self.time is not None and not (
+            0 < len(names) == len(set(map(str, names))) <= 2 and all(isinstance(n, str) for n in names)
+        ):
+            raise ModelError('time must be the name of one column, or of two, as in time=["date", "clock"].')
+        self.time = names if len(names) == 2 else next(iter(names), None)
+        if self.time_format is not None:
+            check_format(self.time_format)
+            if self.dayfirst is not None:
+                raise ModelError("time_format gives the order of day and month, so leave dayfirst out.")
+        if self.beep_hours is not None:
+            if isinstance(self.beep_hours, bool) or not (
+                isinstance(self.beep_hours, Real) and 0 < float(self.beep_hours) < 24
+            ):
+                raise ModelError(
+                    f"beep_hours is the hours between beeps, above 0 and under 24; it is {self.beep_hours!r}."
+                )
+            if len(names) != 2:
+                raise ModelError('beep_hours needs time as two columns, as in time=["day", "beep"].')
+            self.beep_hours = float(self.beep_hours)
+
+    def _check_categories(self) -> None:
+        def order(given: Any) -> list[str]:
+            labels = [label_of(label).strip() for label in as_list(given)]
+            if isinstance(given, set | frozenset | Mapping) or not 1 < len(labels) == len(set(labels)):
+                raise ModelError(
+                    'categories lists each answer once, from the lowest up, as in ["never", "sometimes", "often"]. '
+                    "For items with different answers, give a dict of such lists."
+                )
+            return labels
+
+        if isinstance(self.categories, Mapping):
+            self.categories = {str(name): order(own) for name, own in self.categories.items()}
+        elif self.categories is not None:
+            self.categories = order(self.categories)
 
     def _check_lavaans_options(self) -> None:
         flags = {name: getattr(self, name) for name in ("orthogonal", "fixed_x")} | self.switches

@@ -24,7 +24,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u2028\u2029\v", "\n")
     | {"\u2217": "*"}
 )
-_VERBATIM = re.compile(r"([#!][^\n\u2028\u2029\v]*|`[^`\n]*`|\[[^\]`\n]*\])")
+_VERBATIM = re.compile(r"([#!][^\n\u2028\u2029\v]*|`[^`\n]*`|\[[^\]`\n]*\]?)")
 
 _INEQUALITY = (
     "Inequality constraints are not supported. Variances and lengthscales are kept positive without one; "

@@ -1,8 +1,10 @@
 """The command line."""
 
+import errno
 import inspect
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -135,3 +137,32 @@ def test_not_converged_exits_with_1(run, likert):
         "fit", "f =~ y1 + y2; f ~ gp(exp)", "likert.csv", "--ordered", "y1,y2", "--iterations", "2"
     )
     assert status == 1 and "NO" in output and errors.startswith("semlgp: warning:")
+
+
+def test_the_flags_for_real_exports(run, likert):
+    data = likert.assign(day=likert["time"] // 1, beep=likert.index % 4, y2=likert["y2"].map({0: "no", 1: "yes"}))
+    data[["id", "day", "beep", "y2"]].to_csv("bare.dat", index=False, header=False)
+    call = ["check", "y2 ~ gp(exp)", "bare.dat"]
+    for named, flags in [
+        ("--names id,time,...", ["--names", "id,day,beep,y2"]),
+        ("--time day,beep with --beep-hours 3", ["--time", "day,beep", "--beep-hours", "3"]),
+        ("--categories never,...", ["--categories", "y2=no,yes"]),
+    ]:
+        status, _, errors = run(*call)
+        assert status == 2 and named in errors
+        call += flags
+    status, output, errors = run(*call)
+    assert (status, errors) == (0, "") and "y2|t1" in output
+
+
+@pytest.mark.parametrize(("code", "status"), [(errno.EPIPE, 0), (errno.EINVAL, 0), (errno.ENOSPC, 2)])
+def test_output_that_cannot_be_written(code, status, monkeypatch, tmp_path):
+    """EINVAL is how Windows reports a closed pipe."""
+
+    class Closed(io.TextIOWrapper):
+        def write(self, _):
+            raise OSError(code, os.strerror(code))
+
+    with open(tmp_path / "out", "wb") as file:
+        monkeypatch.setattr(sys, "stdout", Closed(file))
+        assert main(["check", "y ~ gp(se)"]) == status

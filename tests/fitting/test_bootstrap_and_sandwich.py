@@ -43,13 +43,15 @@ def test_percentile_intervals(resampled):
     assert "200 refits (0 failed)" in str(resampled.summary())
 
 
-def test_same_draws_on_threads_and_on_a_dask_cluster(groups, resampled):
+def test_same_draws_on_threads_in_processes_and_on_a_dask_cluster(groups, resampled):
     from distributed import Client, LocalCluster
 
     def draws():
         return semlgp.fit(GROUPS, groups, se="bootstrap", bootstrap=60).bootstrap_draws
 
     pd.testing.assert_frame_equal(draws(), resampled.bootstrap_draws[:60], check_exact=True)
+    with joblib.parallel_config(backend="multiprocessing"):
+        pd.testing.assert_frame_equal(draws(), resampled.bootstrap_draws[:60], check_exact=True)
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,

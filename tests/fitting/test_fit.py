@@ -85,7 +85,7 @@ def test_dense_solve_past_the_memory_limit():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"estimator": "ep"}, "for ordinal items"),
+        ({"estimator": "ep"}, "for ordinal, censored or counted items"),
         ({"estimator": "best"}, "not known"),
         ({"se": "sandwich"}, "not known"),
         ({"bootstrap": 50}, 'se="bootstrap"'),

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from support import FIXTURES, bound
+from support import FIXTURES
 
 import semlgp
 
@@ -23,20 +23,6 @@ def refusal(model, data=SURVEY, function=semlgp.sem, **options):
 
 def statements_in(message):
     return message.rsplit(": ", 1)[1].rstrip(".")
-
-
-@pytest.mark.parametrize("function", [semlgp.fit, semlgp.sem])
-def test_a_residual_covariance_of_ordinal_items(function):
-    hint = statements_in(refusal(ONE + "; x1 ~~ x2", CUT, function, **ORDINAL))
-    fit = function(f"{ONE}; {hint}", CUT, **ORDINAL)
-    assert fit.converged
-    assert fit.parameter_estimates()["est"]["u~~u"] > 0
-    options = ORDINAL | {"group": "site", "group_equal": ["thresholds", "loadings", "intercepts"]}
-    counts = [
-        len(bound(model, CUT, function=function.__name__, **options).model.table.free)
-        for model in (ONE, f"{ONE}; {hint}")
-    ]
-    assert counts[1] == counts[0] + 2
 
 
 @pytest.mark.parametrize("function", [semlgp.fit, semlgp.sem])

@@ -236,9 +236,12 @@ def test_equal_intercepts_of_ordinal_items_warn():
         semlgp.fit(FIVE, CUT, group_equal=["loadings", "intercepts"], se="none", **ORDINAL)
 
 
-def test_ordinal_items_say_why_they_have_no_indices():
-    with pytest.warns(semlgp.SemlgpWarning, match="ordinal items are not tested"):
-        assert semlgp.cfa(FIVE, CUT, ordered=ITEMS, estimator="ep").modification_indices().empty
+def test_ordinal_items_have_indices_for_their_residual_covariances():
+    options = {"ordered": ITEMS, "estimator": "ep"}
+    fit = semlgp.cfa(FIVE, CUT, **options)
+    first = fit.modification_indices().iloc[0]
+    freed = semlgp.cfa(f"{FIVE}; {first.name}", CUT, **options)
+    assert first["op"] == "~~" and first["mi"] == pytest.approx(2 * (freed.loglik - fit.loglik), rel=0.25)
 
 
 SCALAR = {"group": "site", "group_equal": ["loadings", "intercepts"]}
@@ -270,6 +273,6 @@ def test_a_string_that_means_another_model_in_lavaan_warns_until_it_is_clear(mod
 
 def test_a_model_with_two_solutions_warns():
     with pytest.warns(semlgp.SemlgpWarning, match="second solution"):
-        fits = [semlgp.sem(f"y1 ~ start({start})*x1; x1 ~~ x1 + y1; y1 ~~ 3*y1", SURVEY) for start in (-1, 1.5)]
+        fits = [semlgp.sem(f"y1 ~ start({start})*x1; x1 ~~ x1 + y1; y1 ~~ 3*y1", SURVEY) for start in range(-2, 3)]
     slopes = [fit.parameter_estimates()["est"]["y1~x1"] for fit in fits]
-    assert fits[0].loglik == pytest.approx(fits[1].loglik) and slopes[1] - slopes[0] > 1
+    assert [fit.loglik for fit in fits] == pytest.approx([fits[0].loglik] * 5) and max(slopes) - min(slopes) > 1

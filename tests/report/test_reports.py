@@ -111,3 +111,8 @@ def test_cross_correlation_plot():
 def test_path_diagram_without_data():
     texts = [text.get_text() for text in semlgp.parse("f =~ a + k*b; f ~ age + gp(se)").plot("path").axes[0].texts]
     assert {"f", "a", "b", "k", "age", "gp(se)"} <= set(texts)
+
+
+def test_greek_letters_become_latex_commands(series):
+    latex = semlgp.fit("`θ Αλ≥έ` ~ 1", series.rename(columns={"y": "θ Αλ≥έ"}), se="none").summary().to_latex()
+    assert latex.isascii() and r"$\theta$ $\mathrm{A}$$\lambda$$\geq$$\acute{\epsilon}$" in latex

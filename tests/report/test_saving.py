@@ -178,3 +178,24 @@ def test_any_bytes_are_a_fit_or_our_error(tmp_path, start, length, inserted):
     (tmp_path / "fit.json").write_bytes(saved[:start] + inserted + saved[start + length :])
     with contextlib.suppress(semlgp.SemlgpError):
         assert semlgp.load(tmp_path / "fit.json").loglik == json.loads(saved)["fit"]["results"]["loglik"]
+
+
+def test_a_read_only_file_on_windows(series_fit, tmp_path, monkeypatch):
+    """There, such a file can be neither replaced nor deleted."""
+
+    def refusing(action):
+        def guarded(*paths, **options):
+            if not os.stat(paths[-1]).st_mode & 0o200:
+                raise PermissionError(13, "Access is denied")
+            action(*paths, **options)
+
+        return guarded
+
+    path = tmp_path / "fit.json"
+    path.write_text("old")
+    path.chmod(0o444)
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+    with pytest.raises(semlgp.DataError, match="Access is denied"):
+        series_fit.save(path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"

@@ -105,7 +105,6 @@ def test_syntax_errors(text, message):
         ("f =~ a + sin1; f ~ fourier(1, period=1) + b*sin1", "both a variable and"),
         ("f =~ a + b; g =~ c + d; f ~ gp(se); g ~ gp(exp); f ~~ g", "no like terms"),
         ("f =~ a + b; g =~ c + d; f + g ~ gp(se) + random(1); f ~~ r*g", r"f~~g.cov\(1,1\), f~~g.se"),
-        ("a | t1; b | t1; a ~~ b", "no residual covariance"),
         ("time ~ x", "time variable"),
     ],
 )
@@ -193,6 +192,7 @@ def test_any_text_is_a_model_or_our_error(text):
     [
         "y ~ " + "-" * 50_000 + "1*x",
         "y ~ " + "x+" * 40_000 + "x",
+        "[" * 99_000,
         "y ~ " + "poly(9):" * 9_000 + "x",
         "y~" + "(" * 40_000 + "x" + ")" * 40_000,
     ],

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.assemble import assemble, read_ids
+from ...data.assemble import assemble
 from ...data.derived import sources_of
 from ...data.frames import Frame
+from ...data.ids import read_ids
 from ...data.panel import Coding, Panel
 from ...data.person_data import join_person_data
-from ...data.values import label_of
+from ...data.time_columns import time_names
+from ...data.values import key_of
 from ...engine.likelihood.exact import Likelihood
 from ...engine.likelihood.expectation_propagation import EPLikelihood
 from ...engine.likelihood.linear_algebra import apply, diagonal, outer
@@ -27,7 +29,7 @@ from ...results.options import as_list
 from .expected_answers import expected_answers
 from .mixtures import mixture_quantile
 from .population import check_extrapolation, curve_variables
-from .requests import Request, as_frame, find_persons, id_column, interleave, is_frame, read_request, time_column
+from .requests import Request, as_frame, find_persons, id_column, interleave, is_frame, read_request
 
 # Of y*. Those who nearly always answer at an end get more, since the draws alone must find how far beyond it they are.
 _DRAWS, _MORE, _NEARLY_ALWAYS = 320, 5, 0.9
@@ -58,12 +60,12 @@ def panel_for(fitted: Fitted, data: Any, times: Any, person_data: Any) -> Panel:
     if frame is None or column is None or coding.id is None:
         return panel
     places, ids = read_ids(column)
-    is_new = np.append(~np.isin([*map(label_of, ids)], [*map(label_of, panel.ids)]), False)[places]
+    is_new = np.append(~np.isin([*map(key_of, ids)], [*map(key_of, panel.ids)]), False)[places]
     if not is_new.any():
         return panel
     rows = {name: frame.column(name) for name in [*coding.covariates, *filter(None, [coding.group])]}
     rows |= {name: frame.column(name) for name in sources_of(coding.derived) if name not in coding.items}
-    rows |= {coding.id: column, coding.time or "time": time_column(frame, coding)}
+    rows |= {coding.id: column} | {name: frame.raw_column(name) for name in time_names(frame, coding)}
     return panel.followed_by(_read_persons(Frame(pd.DataFrame(rows)[is_new]), coding))
 
 

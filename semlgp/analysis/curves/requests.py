@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.assemble import read_ids
-from ...data.clock import UNITS, read_time
+from ...data.clock import UNITS
 from ...data.covariates import read_covariate
 from ...data.derived import Derivations, rows_at, sources_of, values_at, with_rows
 from ...data.frames import Frame
+from ...data.ids import read_ids
 from ...data.panel import Coding, Panel, offsets_of
+from ...data.time_columns import time_as_fitted, time_names
 from ...data.timestamps import Stamps
-from ...data.values import cell_error, label_of
+from ...data.values import cell_error, key_of, label_of
 from ...errors import DataError, listing
 from ...results.fitted import Model
 from .population import number_array
@@ -37,14 +38,14 @@ class Request:
 
 
 def find_persons(panel: Panel, ids: Any) -> np.ndarray:
-    place = {label_of(person): index for index, person in enumerate(panel.ids.tolist())}
-    unknown = [label_of(person) for person in ids if label_of(person).strip() not in place]
+    place = {key_of(person): index for index, person in enumerate(panel.ids.tolist())}
+    unknown = [label_of(person) for person in ids if key_of(person) not in place]
     if unknown:
         raise DataError(
             f"There is no person {listing(unknown, 5)} in the data, whose ids begin {listing(panel.ids[:5])}. "
             "To predict for new persons, with or without responses, pass their rows as data=."
         )
-    return np.array([place[label_of(person).strip()] for person in ids], dtype=np.intp)
+    return np.array([place[key_of(person)] for person in ids], dtype=np.intp)
 
 
 def is_frame(times: Any) -> bool:
@@ -55,10 +56,6 @@ def id_column(frame: Frame, coding: Coding) -> pd.Series | None:
     """A frame of times may use the data's own column names, or plain id and time."""
     name = frame.match(coding.id or "id") or frame.match("id")
     return None if name is None else frame.column(name)
-
-
-def time_column(frame: Frame, coding: Coding) -> pd.Series:
-    return frame.column(frame.match(coding.time or "time") or "time", " (in times)")
 
 
 def read_request(model: Model, panel: Panel, times: Any, persons: np.ndarray) -> Request:
@@ -140,8 +137,8 @@ def _check_past_events(panel: Panel, history: Panel, derived: Derivations) -> No
 def _read_frame(
     coding: Coding, panel: Panel, frame: Frame, persons: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    column, named = time_column(frame, coding), id_column(frame, coding)
-    time = read_time(column, coding.clock, ())[0]
+    column, named = frame.column(time_names(frame, coding)[0], " (in times)"), id_column(frame, coding)
+    time = time_as_fitted(frame, replace(coding, time=coding.time or "time"), np.ones(frame.length, dtype=bool))
     for row in np.flatnonzero(np.isnan(time.instants if isinstance(time, Stamps) else time))[:1]:
         raise cell_error(column, row, ". Every row of times needs a time.")
     names = dict.fromkeys([*coding.covariates, *sources_of(coding.derived)])

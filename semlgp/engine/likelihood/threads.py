@@ -43,5 +43,8 @@ def _controller() -> Any:
 
 
 def single_threaded_blas() -> AbstractContextManager[Any]:
-    """This also keeps every sum in one order, so that results do not depend on the number of cores."""
+    """This also keeps every sum in one order, so that results do not depend on the number of cores.
+
+    Apple's Accelerate cannot be limited once it is loaded.
+    """
     return _controller().limit(limits=1, user_api="blas")

@@ -65,7 +65,7 @@ def test_fixed_cross_covariance():
     "model",
     [
         "f =~ y1 + y2 + y3; g =~ y4 + y5 + y6; g ~ f + age",
-        "y1 + y2 + y3 ~ random(1 + time) | group",
+        "y1 ~ random(1 + time + dose) + gp(matern32) + age",
         "f =~ y1 + a*y2 + a*y3; y4 | censored(upper=9); y4 ~ f + poly(2)",
     ],
 )

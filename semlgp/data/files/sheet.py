@@ -1,16 +1,15 @@
 """A grid of cells from a text file or a spreadsheet, to a frame with a header and typed columns."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
-from .values import BLANKS, to_number
-
-HEADER_SEARCH = 200
+from ...errors import DataError, counted, discreet
+from .cells import BLANKS, EXACT, TRUTH, unquoted
+from .header import extra_header_rows, is_blank, starts_with_data, starts_with_names
+from .table import Reading, Table, column_names, without_header
 
 _GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{thousands} '\u2019\u00a0\u202f]\d{{3}})+(?:\{decimal}\d+)?")
@@ -19,38 +18,39 @@ _GROUPED = {
 _PLAIN = {decimal: re.compile(rf"[-+]?(?:\d+\{decimal}?\d*|\{decimal}\d+)(?:[eE][-+]?\d+)?") for decimal in ".,"}
 # 007 is not 7, and a float cannot hold a long id.
 _CODE = re.compile(r"0\d+|\d{16,}")
-_TRUTH = {"true": True, "false": False}
 
 
-def _is_blank(cell: Any) -> bool:
-    return not cell.strip() if isinstance(cell, str) else bool(pd.isna(cell))
+def to_table(grid: pd.DataFrame, reading: Reading, separator: str = "") -> Table:
+    """`grid` starts below any titles."""
+    if reading.names is not None and starts_with_names(grid):
+        raise DataError("names is for a file with no header, and this one has one. Leave names out.")
+    if reading.names is not None or starts_with_data(grid):
+        while grid.iloc[:, -1].map(is_blank).all() and grid.shape[1] > len(reading.names or "V"):
+            grid = grid.iloc[:, :-1]
+        table = typed_table(column_names(grid.shape[1], reading.names), grid, reading, separator)
+        table.hint = without_header(grid.shape[1]) * (reading.names is None)
+        table.warnings += [table.hint] * bool(table.hint)
+        return table
+    names = ["" if is_blank(cell) else " ".join(str(cell).split()) for cell in grid.iloc[0]]
+    extra = extra_header_rows(grid)
+    table = typed_table(names, grid.iloc[1 + extra :], reading, separator)
+    # Qualtrics marks its last header row, which leaves no doubt.
+    if extra and "ImportId" not in str(grid.iloc[extra].tolist()):
+        table.warnings.append(
+            f"The {counted(extra, 'row')} below the header had words where the other rows have numbers, as a survey "
+            "tool's question texts do, and was passed over. If it was data, correct it in the file."
+        )
+    return table
 
 
-def header_row(rows: Sequence[Sequence[Any]]) -> int:
-    """The header is the fullest row of names above the data. Titles and notes are shorter."""
-    filled = [[cell for cell in row if not _is_blank(cell)] for row in rows]
-    widest = max(map(len, filled), default=0)
-    if not widest:
-        raise DataError("The file has no data in its first rows. Check that it is the right file or sheet.")
-    best = None
-    for index, cells in enumerate(filled):
-        if any(not isinstance(cell, str) or to_number(cell.replace(",", ".")) is not None for cell in cells):
-            if len(cells) >= widest - (widest > 2):
-                is_below_header = best is not None and 2 * len(filled[best]) > len(cells)
-                return best if is_below_header and best is not None else index
-        elif cells and (best is None or len(cells) > len(filled[best])):
-            best = index
-    return best or 0
-
-
-def to_frame(grid: pd.DataFrame, decimal: str | None, separator: str, id_column: str) -> tuple[pd.DataFrame, list[str]]:
-    """`grid` starts at the header. Also returns a warning if the decimal mark had to be assumed."""
-    names = ["" if _is_blank(cell) else " ".join(str(cell).split()) for cell in grid.iloc[0]]
-    columns = [pd.factorize(grid.iloc[1:, place].to_numpy(dtype=object)) for place in range(len(names))]
+def typed_table(names: list[str], grid: pd.DataFrame, options: Reading, separator: str = "") -> Table:
+    """With a warning if the decimal mark had to be assumed."""
+    decimal, id_column = options.decimal, options.id_column
+    columns = [pd.factorize(grid.iloc[:, place].to_numpy(dtype=object)) for place in range(len(names))]
     cleaned = [[_clean(value) for value in values] for _, values in columns]
     readings = [_readings(values) for values in cleaned]
     shown = {next(iter(reading)) for reading in readings if len(reading) == 1}
-    decimal, warnings = decimal or (shown.pop() if len(shown) == 1 else None), []
+    decimal, warnings = decimal or (shown.pop() if len(shown) == 1 else None), list[str]()
     undecided = [
         (name, value)
         for name, values, reading in zip(names, cleaned, readings)
@@ -61,8 +61,12 @@ def to_frame(grid: pd.DataFrame, decimal: str | None, separator: str, id_column:
         name, value = undecided[0]
         decimal = "," if "," in value else "."
         warnings.append(
-            f"In column {name}, {value} was read as a decimal fraction. If its mark separates thousands, "
-            "name the decimal mark with read_data(path, decimal=...)."
+            discreet(
+                f"In column {name}, a number",
+                f" such as {value}",
+                " was read as a decimal fraction. If its mark separates thousands, name the decimal mark with "
+                f'read_data(path, decimal="{".,".replace(decimal, "")}").',
+            )
         )
     typed = {}
     for place, (name, (codes, _), values, reading) in enumerate(zip(names, columns, cleaned, readings)):
@@ -71,13 +75,13 @@ def to_frame(grid: pd.DataFrame, decimal: str | None, separator: str, id_column:
             typed[place] = _typed(values, _choose(reading, values, decimal), is_id, codes)
     frame = pd.DataFrame(typed).dropna(how="all").reset_index(drop=True)
     frame.columns = pd.Index([names[place] or f"unnamed_{place + 1}" for place in typed])
-    return frame.apply(_whole_numbers) if len(frame) else frame, warnings
+    return Table(frame.apply(_whole_numbers) if len(frame) else frame, warnings)
 
 
 def _clean(value: Any) -> Any:
     if not isinstance(value, str):
-        return value
-    text = value.strip().strip("\u200b\ufeff")
+        return str(value) if isinstance(value, int) and abs(value) >= EXACT else value
+    text = unquoted(value.strip().strip("\u200b\ufeff"))
     return None if text in BLANKS else text
 
 
@@ -117,13 +121,11 @@ def _typed(values: list[Any], numbers: list[float] | None, is_id: bool, codes: n
         merges_ids = is_id and len({number for number in numbers if number == number}) < len(set(present))
         if not (is_code or merges_ids):
             return pd.Series(np.array([*numbers, np.nan])[codes])
-    if present and all(str(value).lower() in _TRUTH for value in present):
-        return pd.Series(
-            pd.array([_TRUTH.get(str(value).lower()) for value in [*values, None]], dtype="boolean")[codes]
-        )
+    if present and all(str(value).lower() in TRUTH for value in present):
+        return pd.Series(pd.array([TRUTH.get(str(value).lower()) for value in [*values, None]], dtype="boolean")[codes])
     return pd.Series(np.array([*values, None], dtype=object)[codes]).infer_objects()
 
 
 def _whole_numbers(column: pd.Series) -> pd.Series:
-    is_whole = column.dtype.kind == "f" and bool((column.abs() < 2.0**53).all() and (column == column.round()).all())
+    is_whole = column.dtype.kind == "f" and bool((column.abs() < EXACT).all() and (column == column.round()).all())
     return column.astype(np.int64) if is_whole else column

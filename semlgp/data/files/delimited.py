@@ -9,8 +9,8 @@ from itertools import islice
 
 import pandas as pd
 
-from ..errors import DataError
-from .sheet import HEADER_SEARCH, header_row
+from ...errors import DataError, discreet
+from .header import HEADER_SEARCH, header_row
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +25,7 @@ _WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte
 
 def decode(raw: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text with plain line ends, and a warning if the code page had to be assumed."""
-    warnings = []
+    warnings: list[str] = []
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if marked is None and raw[:2000].count(0) > len(raw[:2000]) / 4:
         marked = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
@@ -39,8 +39,11 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         text = raw.decode("latin-1").translate(_WINDOWS)
         example = re.search(r"\w{0,15}[^\x00-\x7f]\w{0,15}", text)
         warnings.append(
-            f"The file is not UTF-8, so it was read as Windows-1252. If {example and example[0]!r} looks wrong, "
-            'name its code page, as in read_data(path, encoding="cp1250"), or save it as UTF-8.'
+            discreet(
+                "The file is not UTF-8, so it was read as Windows-1252. If its letters look wrong",
+                f", as in {example and example[0]!r}",
+                ', name its code page with read_data(path, encoding="cp1250"), or save it as UTF-8.',
+            )
         )
     if "\0" in text.rstrip("\0"):
         raise DataError(

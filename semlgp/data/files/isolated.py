@@ -4,6 +4,7 @@ Their libraries are native code that a damaged file can crash, and that must not
 This file is also that process's script, so it imports nothing from semlgp.
 """
 
+import os
 import pickle
 import subprocess
 import sys
@@ -18,7 +19,11 @@ def read_isolated(raw: bytes, kind: str, encoding: str | None = None) -> Any:
         source, result = Path(folder, "source"), Path(folder, "result")
         source.write_bytes(raw)
         command = [sys.executable, "-P", __file__, kind, str(source), str(result), encoding or ""]
-        child = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
+        # Notebooks and hosted services often find their libraries through additions to sys.path.
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path)}
+        child = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", env=environment
+        )
         if child.returncode:
             last = child.stderr.strip().rpartition("\n")[2]
             raise ValueError(last if child.returncode == 1 else "its reader crashed")
@@ -35,7 +40,10 @@ def _read_labelled(source: str, kind: str, encoding: str) -> Any:
     """User-missing values become NaN. Coded columns keep their numbers, and their labels go into attrs."""
     import pyreadstat
 
-    frame, about = (pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta)(source, encoding=encoding or None)
+    read = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
+    # It converts only the commonest formats of dates, and fails on one that is out of range.
+    frame, about = read(source, encoding=encoding or None, disable_datetime_conversion=True)
+    frame.attrs["formats"] = dict(about.original_variable_types)
     frame.attrs["value_labels"] = dict(about.variable_value_labels)
     frame.attrs["measured"] = [name for name, level in about.variable_measure.items() if level in ("scale", "ordinal")]
     return frame

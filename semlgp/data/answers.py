@@ -1,0 +1,176 @@
+"""An item's column to numbers or to ordinal codes, also where the answers are words."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..errors import DataError, discreet, listing
+from .files.cells import to_number
+from .frames import Frame, folded
+from .panel import Coding
+from .values import cell_error, distinct, is_numeric, is_ordered, label_of, numbers, recode, suspected_codes
+
+# 1 - Never, (1) Never, or Never (1). Words must follow the mark, so that "1-2 times" is not taken for 1.
+_NUMBERED = re.compile(
+    r"[(\[]?([-+\u2212]?\d+)\s*[-\u2013\u2014=:.)\](]+\s*[\"']?[^\W\d].*|[^\W\d].*[(\[]([-+\u2212]?\d+)[)\]]", re.DOTALL
+)
+_NO_ANSWER = re.compile(
+    r"don.?t know|do not know|not applicable|\bn/a\b|refuse|prefer not|no answer|missing|skip", re.I
+)
+
+
+def read_item(
+    frame: Frame, column: pd.Series, name: str, coding: Coding, is_ordinal: bool | None
+) -> tuple[np.ndarray, list[str]]:
+    """The values, and warnings. `is_ordinal` is None under a coding that is already learnt."""
+    missing, words = coding.missing_values, dict(frame.value_labels.get(str(column.name), {}))
+    if not (is_ordered(column) or (name in coding.categories and _has_words(coding.categories[name]))):
+        column, numbered = without_wording(column, missing)
+        words |= numbered
+    warnings = _non_answers(column, words, missing)
+    if name in coding.ranges:
+        values = numbers(column.astype(object) if is_ordered(column) else column, missing)
+        _check_range(column, values, *coding.ranges[name])
+        return values, warnings + (suspected_codes(name, values) if None in coding.ranges[name] else [])
+    if is_ordinal is not None and (is_ordinal or is_ordered(column)):
+        values, coding.categories[name] = _ordinal_codes(column, missing)
+        return values, warnings + (suspected_codes(name, numbers(column, missing)) if is_numeric(column) else [])
+    if name in coding.categories:
+        places, labels = _as_known(column, missing, coding.categories[name])
+        return recode(column, places, labels, coding.categories[name]), warnings
+    values = numbers(column, missing, ' If the answers are words, give their order in categories=["never", ...].')
+    return values, warnings + suspected_codes(name, values)
+
+
+def _has_words(labels: Sequence[Any]) -> bool:
+    return any(to_number(label) is None for label in labels)
+
+
+def without_wording(column: pd.Series, missing: Sequence[Any]) -> tuple[pd.Series, dict[Any, str]]:
+    """Answers such as "1 - Never" as their numbers, and the wording of each. Any other column stays as it is."""
+    if is_numeric(column):
+        return column, {}
+    places, found = distinct(column, missing)
+    matches = [_NUMBERED.fullmatch(value[:200]) if isinstance(value, str) else None for value in found]
+    codes = [to_number((match[1] or match[2]) if match else value) for match, value in zip(matches, found)]
+    if None in codes or not any(matches):
+        return column, {}
+    plain = pd.Series(np.array([*codes, np.nan])[places], name=column.name)
+    plain.attrs = column.attrs
+    return plain, {code: value for code, value, match in zip(codes, found, matches) if match}
+
+
+def _non_answers(column: pd.Series, words: Mapping[Any, str], missing: Sequence[Any]) -> list[str]:
+    codes = [code for code, label in words.items() if _NO_ANSWER.search(str(label))]
+    used = [code for code in codes if code in distinct(column, missing)[1]]
+    return [
+        discreet(
+            f"{column.name} has codes whose wording says that there was no answer",
+            f" ({listing(words[code] for code in used)})",
+            f". They were used as data. To leave them out, pass missing_values=[{listing(map(label_of, used))}].",
+        )
+    ] * bool(used)
+
+
+def _as_known(column: pd.Series, missing: Sequence[Any], known: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among the column's values, and those in the spelling of `known` where it has them."""
+
+    def key(value: Any) -> Any:
+        return (
+            " ".join(folded(str(value)).replace("\u2019", "'").split())
+            if to_number(value) is None
+            else to_number(value)
+        )
+
+    places, found = distinct(column, missing)
+    spellings = {key(label): label for label in known}
+    labels = [label_of(v) if label_of(v) in known else spellings.get(key(v), label_of(v)) for v in found]
+    return np.where(places < 0, np.nan, places), labels
+
+
+def with_categories(frame: Frame, coding: Coding, categories: Any) -> Frame:
+    """The frame with ordered categoricals for the columns whose order the option `categories` gives."""
+    missing, used = coding.missing_values, [*coding.items, *coding.covariates, *filter(None, [coding.group])]
+    if not isinstance(categories, Mapping):
+        columns = {name: frame.column(name) for name in coding.items if frame.match(name)}
+        worded = [n for n, own in columns.items() if not is_numeric(own) and _has_words(distinct(own, missing)[1])]
+        if not worded:
+            return frame.with_warnings(["categories has no effect, because no item of the model has words as answers."])
+        categories = dict.fromkeys(worded, categories)
+    for name, order in categories.items():
+        column = frame.column(name, " (named in categories)")
+        if column.name not in map(frame.match, used):
+            frame = frame.with_warnings([f"categories has no effect on {name}, which the model does not use."])
+            continue
+        places, labels = _as_known(column, missing, order)
+        for place in (place for place, label in enumerate(labels) if label not in order):
+            raise cell_error(
+                column,
+                int(np.flatnonzero(places == place)[0]),
+                f", which is not in categories ({listing(order)}). Add it there, or list it in missing_values. For "
+                f'items with different answers, give each its own: categories={{"{name}": [...]}}.',
+            )
+        codes = np.nan_to_num(recode(column, places, labels, order), nan=-1).astype(int)
+        ordered = pd.Series(pd.Categorical.from_codes(codes, order, ordered=True), name=column.name)
+        ordered.attrs = column.attrs
+        frame = frame.with_column(ordered)
+    return frame
+
+
+def _ordinal_codes(column: pd.Series, missing: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
+    """Each row's place among the categories (NaN if missing), and the categories from the lowest up."""
+    places, found = distinct(column, missing)
+    if is_numeric(column):
+        numbers(column, missing)
+    elif not is_ordered(column) and not _has_words(found):
+        places, found = distinct(pd.Series(numbers(column, missing)))
+    elif not is_ordered(column):
+        _check_order(column, found, missing)
+    if len(found) > limits.CATEGORIES:
+        raise DataError(
+            f"The item {column.name} has {len(found)} different values, and an ordinal item can have at most "
+            f"{limits.CATEGORIES} categories. Model it as continuous, or merge categories."
+        )
+    labels = [label_of(int(value) if isinstance(value, bool) else value) for value in found]
+    return np.where(places < 0, np.nan, places), labels
+
+
+def _check_order(column: pd.Series, found: list[Any], missing: Sequence[Any]) -> None:
+    """A factor's levels give the order, unless they are alphabetical, as R and pandas leave them by default."""
+    texts = list(map(str, found))
+    is_alphabetical = texts in (sorted(texts), sorted(texts, key=str.casefold))
+    if isinstance(column.dtype, pd.CategoricalDtype) and not (is_alphabetical and len(found) > 2):
+        return
+    words = [text for text in texts if to_number(text) is None]
+    example = '"lowest", ..., "highest"'
+    if len(words) < len(texts):
+        middle = listing(
+            map(label_of, sorted(to_number(text) or 0.0 for text in texts if text not in words)), limits.CATEGORIES
+        )
+        example = f'"lowest", {middle}, "highest"'
+        if len(words) != 2:
+            numbers(column, missing, f" If it is an end of the scale, give the order: categories=[{example}].")
+    raise DataError(
+        f"The ordinal item {column.name} has words as answers ({listing(words, 8)}), so its order is unknown. Give it "
+        f"with categories=[{example}]. List any that are no answer in missing_values."
+    )
+
+
+def _check_range(column: pd.Series, values: np.ndarray, lower: float | None, upper: float | None, whole: bool) -> None:
+    """For a censored item or a count."""
+    cure = "Correct it, or list it in missing_values."
+    for row in np.flatnonzero((values < 0) | (values % 1 > 0))[:1] if whole else ():
+        raise cell_error(column, row, f", but a count is a whole number from 0. {cure}")
+    for row in np.flatnonzero(values > limits.LARGEST_COUNT)[:1] if whole else ():
+        raise cell_error(column, row, ", too large for a count. Correct it, or model its log as a continuous item.")
+    for limit, sign, words in ((lower, -1, "below the lower"), (upper, 1, "above the upper")):
+        for row in np.flatnonzero(sign * values > sign * limit)[:1] if limit is not None else ():
+            raise cell_error(
+                column,
+                row,
+                f", which is {words} limit in censored(), {label_of(limit)}. {cure[:-1]}, or change the limit.",
+            )

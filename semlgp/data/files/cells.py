@@ -1,0 +1,34 @@
+"""What the text of one cell stands for."""
+
+import re
+from typing import Any
+
+BLANKS = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>", "#NULL!")
+TRUTH = {"true": True, "false": False}
+# A float tells whole numbers apart only below this.
+EXACT = 2**53
+
+# Some exports put a number in quotes inside the cell. Excel's ways to do so are ="7" and '7.
+_QUOTED = re.compile(r"""=?["'\u201c\u2018]+\s*(NA|[-+\u2212\d.,:/ eETZ]*?)\s*["'\u201d\u2019]+|'([-+\d.,]+)""")
+_DATE_OR_CLOCK = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
+
+
+def unquoted(text: str) -> str:
+    found = _QUOTED.fullmatch(text) if len(text) < 60 else None
+    return text if found is None else found[2] or found[1]
+
+
+def to_number(value: Any) -> float | None:
+    if isinstance(value, str):
+        value = TRUTH.get(value.lower(), unquoted(value).replace("\u2212", "-").replace("_", "?"))
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def is_figure(cell: Any) -> bool:
+    """A number, a date or a clock time, and so no name of a column."""
+    if not isinstance(cell, str):
+        return True
+    return to_number(cell.replace(",", ".")) is not None or (len(cell) < 80 and bool(_DATE_OR_CLOCK.search(cell)))

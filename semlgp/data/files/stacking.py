@@ -1,0 +1,75 @@
+"""Several files, such as one for each person or each wave, to one table."""
+
+import re
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+from ...errors import DataError, counted, discreet, listing
+from .table import Table
+
+_PERSON_COLUMN = re.compile(r"participant|subject|person|patient|\b(user|p|pp)?_?id\b", re.IGNORECASE)
+
+
+def stack(tables: Sequence[tuple[str, Table]], id_column: str) -> Table:
+    """The tables come with the names of their files, which may be ids, and so are private."""
+    spellings: dict[str, str] = {id_column.casefold(): id_column}
+    frames = [_respelled(table.frame, spellings) for _, table in tables]
+    warnings = list({message: message for _, table in reversed(tables) for message in table.warnings}.values())
+    lacking = [name for (name, _), frame in zip(tables, frames) if id_column not in frame]
+    if lacking and (len(lacking) < len(frames) or id_column != "id"):
+        raise DataError(
+            f"{listing(lacking, 3)} has no column {id_column}. If it is not part of the data, choose the others with a "
+            'pattern such as "diaries/p*.csv". If each file is a person, leave id out, and its name is used.'
+        )
+    for column in dict.fromkeys(column for frame in frames for column in frame):
+        if without := [name for (name, _), frame in zip(tables, frames) if column not in frame]:
+            before = "The files differ in their columns, and what one lacks is missing in its rows"
+            warnings.append(discreet(before, f": {column} is not in {listing(without, 3)}", "."))
+            break
+    if lacking:
+        warnings += _other_persons(frames)
+        frames = [frame.assign(**{id_column: _stem(name)}) for (name, _), frame in zip(tables, frames)]
+    whole = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    whole.attrs = _joint_attrs([table.frame.attrs for _, table in tables])
+    hint = next((table.hint for _, table in tables if table.hint), "")
+    return Table(whole, warnings, hint, tuple((name, len(table.frame)) for name, table in tables))
+
+
+def _stem(name: str) -> str:
+    return PurePath(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", name)).stem
+
+
+def _respelled(frame: pd.DataFrame, spellings: dict[str, str]) -> pd.DataFrame:
+    """With each column's name in the letter case of the first file that has it, and repeated names numbered."""
+    frame = frame.reset_index() if any(frame.index.names) else frame
+    names = [str(column) for column in frame]
+    if len({column.casefold() for column in names}) == len(names):
+        return frame.set_axis([spellings.setdefault(column.casefold(), column) for column in names], axis=1)
+    repeats = [names[:place].count(column) for place, column in enumerate(names)]
+    return frame.set_axis([f"{c}_{k + 1}" if names.count(c) > 1 else c for c, k in zip(names, repeats)], axis=1)
+
+
+def _other_persons(frames: list[pd.DataFrame]) -> list[str]:
+    for frame in frames:
+        for column in filter(_PERSON_COLUMN.search, frame):
+            if 1 < frame[column].astype(str).nunique() <= len(frame) / 2:
+                return [
+                    f"With no column id, each of the {counted(len(frames), 'file')} was taken as one person. But "
+                    f'{column} changes within a file. If it names the persons, pass id="{column}".'
+                ]
+    return []
+
+
+def _joint_attrs(each: list[dict[Any, Any]]) -> dict[str, Any]:
+    labels: dict[str, dict[Any, str]] = {}
+    for column, own in (pair for attrs in each for pair in attrs.get("value_labels", {}).items()):
+        for code, label in own.items():
+            if labels.setdefault(column, {}).setdefault(code, label) != label:
+                raise DataError(
+                    f"The files code {column} differently: {code} is {labels[column][code]} in one and {label} in "
+                    "another. Recode them alike."
+                )
+    return each[0] | {"value_labels": labels}

@@ -1,0 +1,61 @@
+"""What the readers are asked, and what they return."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ...errors import DataError, listing, suggestion
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of read_data(), and the column whose ids must stay apart."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    names: Sequence[str] | None = None
+    id_column: str = "id"
+
+
+@dataclass
+class Table:
+    frame: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+    hint: str = ""  # why the table may lack a column that the user expects
+    files: tuple[tuple[str, int], ...] = ()  # if there were several: the name and the length of each
+
+
+def library(module: str, kind: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0].replace("_", "-")
+        raise DataError(f"Reading {kind} files needs {package}. Install it with: pip install {package}") from None
+
+
+def choose_table(names: Sequence[str], sheet: str | None, holder: str) -> str:
+    if sheet is not None and sheet not in names:
+        raise DataError(f"{holder} has no table {sheet}. {suggestion(str(sheet), names)}")
+    if sheet is None and len(names) > 1:
+        raise DataError(
+            f'{holder} holds several tables: {listing(names)}. Choose one with read_data(path, sheet="{names[0]}").'
+        )
+    return names[0] if sheet is None else sheet
+
+
+def column_names(count: int, names: Sequence[str] | None) -> list[str]:
+    """For a table that has none of its own."""
+    if names is not None and len(names) != count:
+        raise DataError(f"names has {len(names)} entries, and the file has {count} columns. Give one for each.")
+    return [f"V{place + 1}" for place in range(count)] if names is None else list(names)
+
+
+def without_header(count: int) -> str:
+    return (
+        f"The file has no header, so its columns are called V1 to V{count}. "
+        'Name them with read_data(path, names=["id", "time", ...]).'
+    )

@@ -1,0 +1,48 @@
+"""Lines of pandas for data of the wrong shape, which errors offer."""
+
+import re
+
+import pandas as pd
+
+from ..errors import listing
+
+_LONG = "semlgp needs long data, with a row for each person and occasion, and a column for each item. Reshape it:"
+_OCCASION = re.compile(r"time|date|day|beep|prompt|wave|occasion|session|stamp|schedul", re.IGNORECASE)
+_ANSWER = re.compile(r"value|answer|response|score|rating", re.IGNORECASE)
+
+
+def from_wide(stub: str, separator: str, person: str = "id") -> tuple[str, str]:
+    """What to say, and the line."""
+    return _LONG, (
+        f'data = pd.wide_to_long(data, stubnames=[{stub!r}], i={person!r}, j="time", sep={separator!r}).reset_index()'
+    )
+
+
+def reshaping(table: pd.DataFrame, name: str, person: str) -> tuple[str, str]:
+    """Why a column may be absent and the line that makes it, or nothing."""
+    pattern, names = re.compile(re.escape(name) + r"([._ -]?[a-z]*?)[0-9]+", re.IGNORECASE), list(map(str, table))
+    waves = [found for found in map(pattern.fullmatch, names) if found]
+    if len(waves) > 1:
+        advice, line = from_wide(name, waves[0][1], person)
+        return (
+            f"It has {listing((wave[0] for wave in waves), 4)}. If those are occasions, the data is wide. {advice}",
+            line,
+        )
+    for place, items in enumerate(names):
+        if table.dtypes.iloc[place].kind in "OU" and (table.iloc[:, place].astype(str).str.strip() == name).any():
+            others = [other for other in names if other not in (person, items)]
+            answers = [other for other in others if _ANSWER.search(other) and not _OCCASION.search(other)] or others
+            keys = [person] * (person in names) + [o for o in others if _OCCASION.search(o) and o != answers[-1]]
+            line = (
+                f"data = data.pivot(index={keys!r}, columns={items!r}, values={[None, *answers][-1]!r}).reset_index()"
+            )
+            return f"It is a value of the column {items}, so the data has a row for each item. {_LONG}", line
+    return "", ""
+
+
+def renaming(places: list[int]) -> str:
+    return f'data.columns = [f"{{c}}_{{k + 1}}" if k in {places[1:]} else c for k, c in enumerate(data.columns)]'
+
+
+def numbering(person: str | None) -> str:
+    return f'data["time"] = data.groupby({person!r}).cumcount()' if person else 'data["time"] = range(len(data))'

@@ -1,0 +1,132 @@
+"""The time of each row, from one column, or from a day and a clock time or beep number."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+from .clock import UNITS, Clock, check_options, read_time
+from .files.cells import to_number
+from .files.epochs import DAY, from_seconds
+from .frames import Frame
+from .panel import Coding
+from .time_formats import digits_as_dates, parse
+from .timestamps import Stamps, read_stamps
+from .values import cell_error, distinct, numbers
+
+_CLOCK = re.compile(r"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?|uhr|h)?", re.IGNORECASE)
+
+
+def learn_time(frame: Frame, coding: Coding, wanted: np.ndarray) -> tuple[np.ndarray | Stamps, Clock, list[str]]:
+    """The time of the wanted rows, the clock with what the data turned out to be, and warnings."""
+    clock = replace(coding.clock, kind="none")
+    if coding.time is None:
+        check_options(clock, "none")
+        return np.zeros(frame.length), clock, []
+    if clock.beep_hours is not None:
+        clock = replace(
+            clock, first_beep=_first_beep(frame.raw_column(coding.time_parts[1], " (given as time)"), coding)
+        )
+    time, kind, doubts = _read(frame, replace(coding, clock=clock), time_names(frame, coding, is_strict=True), wanted)
+    check_options(clock, kind)
+    # Without an id each row is a person, and its own first day would leave only the time of day.
+    is_shared = isinstance(time, Stamps) and coding.id is None and not coding.one_person
+    return time, replace(clock, kind=kind, origin="study" if is_shared else clock.origin), doubts
+
+
+def time_as_fitted(frame: Frame, coding: Coding, wanted: np.ndarray) -> np.ndarray | Stamps:
+    """Of new data."""
+    if coding.time is None:
+        return np.zeros(frame.length)
+    time, kind, _ = _read(frame, coding, time_names(frame, coding), wanted)
+    if isinstance(time, Stamps) and not coding.clock.is_stamped:
+        raise DataError(f"The model was fitted to numeric time, so {coding.time} must be numbers on that scale.")
+    if isinstance(time, Stamps) and coding.clock.origin == "study" and kind != coding.clock.kind:
+        raise DataError(f"{coding.time} must carry time zones if, and only if, the fitted data did.")
+    return time
+
+
+def time_names(frame: Frame, coding: Coding, is_strict: bool = False) -> list[str]:
+    """New data may use the fitted data's columns, or plain `time`."""
+    own = coding.time_parts or [coding.time or "time"]
+    return own if is_strict or all(map(frame.match, own)) or not frame.match("time") else ["time"]
+
+
+def _read(frame: Frame, coding: Coding, names: list[str], wanted: np.ndarray) -> tuple[Any, str, list[str]]:
+    whole = [frame.raw_column(name, " (given as time)") for name in names]
+    first, *rest = (column if wanted.all() else column.where(wanted) for column in whole)
+    clock, missing = coding.clock, coding.missing_values
+    # A pattern may cover both columns.
+    split = re.match("(.*?)[ T,]*(%[HI].*)", clock.format) if rest and clock.format else None
+    of_first = replace(clock, format=split[1] if split else clock.format, timezone=None) if rest else clock
+    time, kind = read_time(first, of_first, missing)
+    doubts = time.doubts if isinstance(time, Stamps) else digits_as_dates(str(first.name), time)
+    if not rest:
+        return time, kind, doubts
+    seconds = _since_midnight(rest[0], clock, missing, split and split[2])
+    if not isinstance(time, Stamps):
+        days = time * UNITS[clock.unit] / DAY if kind == "durations" else time
+        return (days + seconds / DAY) * (DAY / UNITS[clock.unit]), "days", doubts
+    local = time.instants + time.leads
+    for row in np.flatnonzero(local % DAY > 0)[:1]:
+        cure = f'If that is the time of the answer, pass time="{first.name}" alone.'
+        raise cell_error(first, row, f", which has a time of day already. {cure}")
+    places, values = pd.factorize(from_seconds(local + seconds))
+    stamps = read_stamps(rest[0], places, values, None, clock.timezone or time.zone)
+    return stamps, "wall clock" if stamps.is_wall_clock else "instants", doubts
+
+
+def _first_beep(column: pd.Series, coding: Coding) -> float:
+    """Of all rows, answered or not, so that every model of the data has the same times."""
+    beeps = [beep for beep in map(to_number, distinct(column, coding.missing_values)[1]) if beep is not None]
+    if not beeps:
+        raise DataError(f"beep_hours needs numbers in {column.name}. If it holds clock times, leave beep_hours out.")
+    hours = (max(beeps) - min(beeps)) * (coding.clock.beep_hours or 0)
+    if hours >= 24:
+        raise DataError(
+            f"With beep_hours={coding.clock.beep_hours:g}, {column.name} {max(beeps):g} comes {hours:g} hours after "
+            f"{column.name} {min(beeps):g}, on another day. Lower beep_hours, or check missing_values. If beeps are "
+            f"numbered through the whole study, number them within the day: data[{column.name!r}] = "
+            f"data.groupby({[coding.id or 'id', coding.time_parts[0]]})[{column.name!r}].rank()."
+        )
+    return min(beeps)
+
+
+def _since_midnight(column: pd.Series, clock: Clock, missing: Sequence[Any], pattern: str | None) -> np.ndarray:
+    if clock.beep_hours is not None:
+        if pattern:
+            raise DataError(f"With beep_hours, {column.name} is a number. Give time_format only the date's pattern.")
+        return (numbers(column, missing) - clock.first_beep) * clock.beep_hours * 3600
+    places, values = distinct(column, missing)
+    seconds = np.array([_clock_seconds(value, pattern, clock.format == "excel") for value in values], dtype=float)
+    for place in np.flatnonzero(~((seconds >= 0) & (seconds <= DAY)))[:1]:
+        problem = (
+            f", which does not fit {pattern} in time_format." if pattern else ", which is no clock time like 14:05."
+        )
+        if to_number(values[place]) is not None and not pattern:
+            problem += (
+                f" If {listing(values[:3])} are beep numbers, give the hours between beeps, such as beep_hours=3. For "
+                'clock times such as 1405, pass time_format="%Y-%m-%d %H%M".'
+            )
+        raise cell_error(column, int(np.flatnonzero(places == place)[0]), problem)
+    return np.append(seconds, np.nan)[places]
+
+
+def _clock_seconds(value: Any, pattern: str | None, is_share_of_day: bool) -> float | None:
+    value = parse(value, pattern) if pattern and not isinstance(value, dt.time | dt.timedelta) else value
+    if isinstance(value, dt.timedelta):
+        return value.total_seconds()
+    if isinstance(value, dt.time | dt.datetime):
+        return 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
+    if is_share_of_day and (share := to_number(value)) is not None:
+        return round(share * DAY, 3)
+    match = _CLOCK.fullmatch(" ".join(str(value).split()))
+    if match is None or int(match[2]) > 59:
+        return None
+    hour = int(match[1]) % 12 + 12 * (match[4].lower() == "p") if match[4] else int(match[1])
+    return 3600 * hour + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))

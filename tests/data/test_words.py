@@ -1,0 +1,97 @@
+"""Answers and ids that are text."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import bound
+
+import semlgp
+from semlgp import DataError, ModelError
+
+CODES = pd.Series([3, 1, 4, 1, 2, 2, 4, 3])
+WORDS = ["Never", "Rarely", "Often", "Always"]
+WORDED = CODES.map(dict(enumerate(WORDS, 1)))
+ENDS = CODES.replace({1: "Not at all", 4: "Very"})
+
+
+def places(column, **options):
+    return list(
+        bound("y ~ time", pd.DataFrame({"id": 1, "time": range(10, 18), "y": column}), **options).panel.values[:, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "options"),
+    [
+        (WORDED, {"categories": WORDS}),
+        (WORDED.str.lower(), {"categories": {"Y": WORDS}, "ordered": True}),
+        (5 - CODES, {"categories": {"y": [4, 3, 2, 1]}}),
+        (ENDS, {"categories": ["Not at all", 2, 3, "Very"]}),
+        (pd.Categorical(WORDED, WORDS), {"ordered": ["y"]}),
+        (CODES.astype(str) + " - " + WORDED, {"ordered": True}),
+        (WORDED + " (" + CODES.astype(str) + ")", {"ordered": True}),
+        (CODES.replace({1: "1 = not at all", 4: "4 = very"}), {"ordered": True}),
+    ],
+)
+def test_the_order_of_words(column, options):
+    assert places(column, **options) == list(CODES - 1)
+
+
+def test_numbered_answers_can_be_continuous():
+    assert places("(" + CODES.astype(str) + ") " + WORDED) == list(CODES)
+
+
+@pytest.mark.parametrize(
+    ("column", "options", "message"),
+    [
+        (WORDED, {"ordered": True}, "order is unknown.*categories="),
+        (WORDED.astype("category"), {"ordered": True}, "order is unknown"),
+        (ENDS, {"ordered": True}, r'categories=\["lowest", 2, 3, "highest"\]'),
+        (WORDED, {}, "not a number.*categories="),
+        (CODES.astype(str) + "-9 times", {}, "not a number"),
+        (WORDED, {"categories": WORDS[1:]}, "row 2, has the value 'Never', which is not in categories"),
+        (WORDED, {"categories": set(WORDS)}, "from the lowest up"),
+        (WORDED, {"categories": {"x": WORDS}}, "no column x"),
+    ],
+)
+def test_an_order_is_never_guessed(column, options, message):
+    with pytest.raises((DataError, ModelError), match=message):
+        places(column, **options)
+
+
+def test_a_code_that_is_no_answer_is_reported():
+    column = (CODES.astype(str) + " - " + WORDED).replace("4 - Always", "4 - Don't know")
+    assert "missing_values=[4]" in bound("y ~ 1", {"y": column}).warnings[0]
+    assert places(column, missing_values=[4]) == list(CODES[CODES < 4])
+    assert "no effect" in bound("y ~ 1", {"y": CODES}, categories=WORDS).warnings[0]
+
+
+def test_new_data_has_the_same_words(likert):
+    worded = likert.assign(y3=likert["y3"].map(dict(enumerate(WORDS))))
+    fit = semlgp.fit("y3 ~ gp(exp)", worded, categories=WORDS, estimator="ep")
+    plain = semlgp.fit("y3 ~ gp(exp)", likert, ordered=True, estimator="ep")
+    pd.testing.assert_frame_equal(
+        fit.predict(worded[:24].assign(y3=worded["y3"].str.upper())), plain.predict(likert[:24])
+    )
+    assert "from the lowest up: Never, Rarely, Often, Always" in str(fit.summary())
+
+
+def test_a_factor_of_measurements_is_reported():
+    data = pd.DataFrame({"y": np.arange(30) % 7, "secs": pd.Categorical(np.arange(30) // 2 + 0.5)})
+    assert "factor whose 15 levels are numbers" in bound("y ~ secs", data).warnings[0]
+
+
+def test_ids_in_two_unicode_forms_are_one_person():
+    mac = unicodedata.normalize("NFD", "Zoë")
+    data = pd.DataFrame({"id": ["Zoë", mac, mac, "Al", "Al", "Al"], "y": [1, 2, 4, 3, 1, 5]})
+    assert list(bound("y ~ random(1)", data).panel.ids) == ["Al", "Zoë"]
+    found = bound("y ~ age + random(1)", data[1:], person_data={"id": ["Zoë", "Al"], "age": [30, 40]})
+    assert list(found.panel.covariates["age"]) == [40, 40, 40, 30, 30] and not found.warnings
+
+
+def test_ids_and_groups_that_differ_in_letter_case_are_reported():
+    data = pd.DataFrame({"id": ["ab1", "AB1", "ab1", "c", "c", "d"], "arm": [*"aaaAAb"], "y": [1, 2, 4, 3, 1, 5]})
+    found = bound("y ~ random(1) | arm", data)
+    assert len(found.panel.ids) == 4 and ["letter case" in message for message in found.warnings] == [True, True]
