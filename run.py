@@ -1,7 +1,8 @@
-"""Sets up a virtual environment in .venv, builds semlgp there, and runs the demo or the tests.
+"""Sets up a virtual environment in .venv, builds semlgp there, and runs the demo or the tests, or builds the manual.
 
 Usage: python run.py demo
        python run.py test [pytest's arguments]
+       python run.py manual
 """
 
 import hashlib
@@ -19,6 +20,7 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 TASKS = {
     "demo": ([], ["semlgp", "demo"]),
     "test": (["formats", "tutorials", "test"], ["pytest", "--numprocesses=auto", "--dist=loadfile"]),
+    "manual": (["tutorials", "manual"], ["mkdocs", "build", "--strict"]),
 }
 
 

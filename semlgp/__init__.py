@@ -10,6 +10,7 @@ from .errors import DataError, ModelError, ModelSyntaxError, SemlgpError, Semlgp
 from .interface.fit import Fit
 from .interface.functions import anova, cross_validate, fit, invariance, load, parse, simulate
 from .interface.lavaan_functions import cfa, growth, lavaan, sem
+from .interface.planning import describe, power
 from .model.bases import register_basis
 from .model.kernels import register_kernel
 
@@ -25,6 +26,7 @@ __all__ = [
     "anova",
     "cfa",
     "cross_validate",
+    "describe",
     "design",
     "example_data",
     "fit",
@@ -33,6 +35,7 @@ __all__ = [
     "lavaan",
     "load",
     "parse",
+    "power",
     "read_data",
     "register_basis",
     "register_kernel",

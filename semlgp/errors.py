@@ -65,14 +65,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def number(value: float) -> str:
+def number(value: float, digits: int = 3) -> str:
     """Three decimals, as lavaan has, but with enough digits that a small value never reads as zero."""
     if math.isnan(value):
         return "NA"
-    size = abs(value)
-    if size == 0 or 0.01 <= size < 1e8:
-        return f"{value + 0.0:.3f}"
-    return f"{value:.{2 - math.floor(math.log10(size))}f}" if 1e-4 <= size < 1 else f"{value:.2e}"
+    size, significant = abs(value), max(digits, 1)
+    if size == 0 or min(10.0 ** (1 - digits), 1.0) <= size < 1e8:
+        return f"{value + 0.0:.{digits}f}"
+    if 1e-4 <= size < 1:
+        return f"{value:.{significant - 1 - math.floor(math.log10(size))}f}"
+    return f"{value:.{significant - 1}e}"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

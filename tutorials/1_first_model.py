@@ -1,55 +1,66 @@
 # %% [markdown]
 # # 1. A first model
 #
-# **How much does mood move, and how long does a mood last?**
+# **How much does sadness move, and how long does it last?**
 #
-# The data are simulated: 46 patients rate their negative affect about five times a day for four weeks.
-# semlgp wants *long* data, with one row for each answered prompt. Here time is in days.
+# The lessons use a simulated diary that behaves like a real one. 80 people are prompted six times a day for two weeks.
+# semlgp wants *long* data, with a row for each answered prompt. Here time is in days. Look at the data before any model.
 
 # %%
 import matplotlib.pyplot as plt
 
 import semlgp
 
-data = semlgp.example_data("bpd").query("group == 'BPD'")
-print(data.head())
+data = semlgp.example_data("diary")
+overview = semlgp.describe(data, items=["sad", "tense", "worried", "rumination"], per_day=6)
+print(overview)
+overview.plot()
 
 # %% [markdown]
-# Each person has a smooth curve of true negative affect, and each rating is that curve plus noise.
-# `gp(se)` says that the curve is a Gaussian process with a squared-exponential kernel.
+# Two things shape the model. The ICC says that much of the variance lies *between* persons: some are sadder than others
+# all the time. And the autocorrelation says that an answer resembles the one before it. So the model has two terms:
+#
+# - `random(1)` gives each person a level of their own.
+# - `gp(exp)` lets each person drift away from that level and back again.
+#
+# What is left over is the noise in one answer.
 
 # %%
-fit = semlgp.fit("negative_affect ~ gp(se)", data, id="id", time="time")
+fit = semlgp.fit("sad ~ gp(exp) + random(1)", data)
 print(fit.summary())
 
 # %% [markdown]
 # Read it as you would read lavaan's output.
 #
-# - The **intercept**, about 1.6, is the level around which moods move.
-# - `se.variance`, about 0.46, is how far they move: a standard deviation of about 0.7 points.
-# - `se.lengthscale`, about a quarter of a day, is how long a mood lasts.
-# - The **variance** of `.negative_affect`, about 0.09, is the noise in one rating.
+# - The **intercept** is the average level of sadness.
+# - `var(1)` is the variance of the levels between persons.
+# - `exp.variance` is the variance of the ups and downs within a person.
+# - `exp.lengthscale` is how long an up or a down lasts, in days. After one lengthscale, 37% of it is left.
+# - The **variance** of `.sad` is the noise.
 #
-# The standard errors show how far each estimate moves when one patient is left out, so their degrees of freedom count
-# patients and not ratings.
+# The standard errors show how far each estimate moves when one person is left out. So their degrees of freedom count
+# persons, and not answers.
 #
-# The lengthscale is easier to grasp as a correlation between two moments.
+# The lengthscale is easier to grasp as a correlation between two moments. It falls with the lag, but not to zero, because
+# a person keeps their level. The model also estimates each person's curve, with a band that widens overnight.
 
 # %%
-print(fit.autocorrelation(lags=[1 / 24, 6 / 24, 12 / 24]))
+print(fit.autocorrelation(lags=[1 / 24, 6 / 24, 1]))
 fit.plot("kernel")
-
-# %% [markdown]
-# Moods an hour apart are nearly the same. After six hours the correlation is about 0.6, and after twelve little is
-# left. The model also estimates each person's curve. Its band is narrow near a rating and widens overnight.
-
-# %%
-print(fit.predict(ids=["simulated-01"], times=[0.5, 1.0, 1.5]))
 fit.plot("curves", ids=["simulated-01", "simulated-02"])
 plt.show()
 
 # %% [markdown]
 # ## Exercise
 #
-# Fit the same model to the group `MDD`. Which of the four parameters differs most? Then add `+ random(1)`, which gives
-# each person a level of their own. Is there any sign that these patients need one?
+# Leave `random(1)` out. What happens to the lengthscale, and why?
+#
+# ### Solution
+
+# %%
+without = semlgp.fit("sad ~ gp(exp)", data)
+print(without.table(parameters=["sad~~exp.lengthscale"]))
+
+# %% [markdown]
+# It grows several times over. The process must now stand in for the lasting differences between persons, so it seems to
+# last for days. Nearly every model of real persons needs `random(1)`.

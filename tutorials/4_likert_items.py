@@ -1,60 +1,55 @@
 # %% [markdown]
-# # 4. Likert items and StEM
+# # 4. Likert items
 #
-# **Which items measure momentary distress best, and how well do five of them do?**
+# **What can two skewed items add?**
 #
-# In these simulated data 60 people answer five items with three categories each. With so few categories, most answers
-# sit at a floor or a ceiling, and treating them as numbers distorts the model.
+# `lonely` and `hopeless` run from 0 to 4, and most answers are 0. Treated as numbers, a person who always answers 0 would
+# seem perfectly stable. Naming the items in `ordered` treats each answer as a slice of a continuous response.
 
 # %%
 import matplotlib.pyplot as plt
 
 import semlgp
 
-data = semlgp.example_data("ordinal")
+data = semlgp.example_data("diary")
+print(semlgp.describe(data, items=["lonely", "hopeless"]).items[["at_lowest", "never_vary"]])
 model = """
-    distress =~ tense + worried + sad + irritable + tired
-    distress ~ gp(se)
+    mood =~ sad + lonely + hopeless
+    mood ~ stressor + gp(exp) + random(1)
+    sad ~ random(1)
 """
-fit = semlgp.fit(model, data, ordered=True)
+fit = semlgp.fit(model, data, ordered=["lonely", "hopeless"])
 print(fit.summary(standardized=True))
 
 # %% [markdown]
-# Behind each answer lies a continuous response, which the **thresholds** cut into categories. This is the graded
-# response model with a probit link, and the estimates use full information. `tense` and `worried` have the largest
-# loadings, so their category curves are the steepest. The middle category of `sad` is never the likeliest answer.
+# The **thresholds** cut the continuous response into categories. This is the graded response model with a probit link.
+# The item plot shows the chance of each answer: these two items only tell bad moods from very bad ones.
 
 # %%
 fit.plot("items")
 
 # %% [markdown]
-# The likelihood has no closed form, so the estimator is stochastic EM. It repeatedly draws each person's curve
-# and re-estimates; the estimate is the average of that chain. It runs until the Monte Carlo error is under a tenth of
-# each standard error, and the same `seed` always gives the same numbers. A healthy trace is a level, fuzzy band.
+# The likelihood has no closed form, so the estimator is stochastic EM. It draws each person's curve again and again, and
+# the estimate is the average of that chain. It runs until the Monte Carlo error is under a tenth of each standard error,
+# and the same `seed` always gives the same numbers. A healthy trace is a level, fuzzy band.
 
 # %%
 fit.plot("trace")
-
-# %% [markdown]
-# While you explore, `estimator="ep"` is quicker and has no Monte Carlo error. It is an approximation, though a close
-# one here. Report StEM.
-
-# %%
-quick = semlgp.fit(model, data, ordered=True, estimator="ep")
-table = fit.parameter_estimates().query("free")[["est", "se"]]
-print(table.assign(ep=quick.parameter_estimates()["est"]).round(3))
-
-# %% [markdown]
-# Each estimated curve uses the neighbouring occasions too, so it is more reliable than one occasion's items, even
-# though `occasion` is the reliability of the continuous responses, which are more informative than the answers.
-
-# %%
-print(fit.reliability())
-fit.plot("curves", ids=["simulated-01", "simulated-02"])
 plt.show()
 
 # %% [markdown]
+# Sliders with many answers at an end, and counts, have [kinds of their own](../docs/items.md).
+#
 # ## Exercise
 #
-# Fit the model without `ordered=True`. Compare the standardized loadings and the lengthscale with the true ones in
-# `data.attrs["model"]`. Which is harmed more? Why may you not compare the two fits' AIC?
+# `estimator="ep"` is an approximation, which is quicker while you explore. How far off is it here?
+#
+# ### Solution
+
+# %%
+quick = semlgp.fit(model, data, ordered=["lonely", "hopeless"], estimator="ep")
+table = fit.parameter_estimates().query("free")
+print(((quick.parameter_estimates()["est"] - table["est"]) / table["se"]).abs().max().round(2))
+
+# %% [markdown]
+# No estimate moves by more than this fraction of its standard error. Explore with EP, and report stochastic EM.

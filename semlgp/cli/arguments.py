@@ -11,6 +11,7 @@ from ..model.conventions import FUNCTIONS, SWITCHES
 from ..results.options import SE_CHOICES
 
 _MODEL = "a model in quotes, or a file that holds one"
+_TABLE = "also write a table for a paper: .docx, .html, .tex, .md or .txt"
 _PERSON_DATA = "a second table with a row for each person, joined by id"
 _DATA = (
     "a CSV, JSON, Excel, SPSS, Stata, R, Parquet or zip file, with a row for each person and occasion; "
@@ -22,6 +23,12 @@ _EXAMPLES = {
         "semlgp fit model.txt diary.sav --ordered sad,tense --save fit.json --format csv",
         "semlgp fit model.txt diary.csv --group arm --group-equal loadings,intercepts --missing-values=-99",
         "semlgp fit model.txt diaries/ --time day,beep --beep-hours 3 --categories never,sometimes,often",
+    ],
+    "describe": ["semlgp describe diary.csv --id person --time answered --items sad,tense --plot diary.png"],
+    "anova": ["semlgp anova same.json apart.json --table comparison.docx"],
+    "power": [
+        "semlgp power pilot.json 'mood~stressor' --persons 30 --persons 60 --days 7",
+        "semlgp power truth.txt 'a == b' --persons control=40,treated=40 --replications 1000",
     ],
     "predict": ["semlgp predict fit.json diary.csv --times 0,0.5,1 --ids 7,12 > curves.csv"],
     "simulate": [
@@ -73,7 +80,12 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, **style(_EXAMPLES[name]))
 
+    _describe_flags(command("describe", "print compliance, gaps, and how each item varies"))
     _fit_flags(command("fit", "fit a model and print its summary"))
+    anova = command("anova", "compare saved fits to the same data")
+    anova.add_argument("fits", metavar="FIT", nargs="+", help="files from semlgp fit --save")
+    anova.add_argument("--table", metavar="FILE", help=_TABLE)
+    _power_flags(command("power", "how often a test rejects, in simulated studies"))
     _predict_flags(command("predict", "write each person's curves from a saved fit, as CSV"))
     _simulate_flags(command("simulate", "write data from a model whose values are written in, as CSV"))
     check = command("check", "check a model, and its data if given, without fitting")
@@ -101,6 +113,34 @@ def _file_flags(parser: argparse.ArgumentParser) -> None:
     add("--names", type=_names, metavar="a,b", help="the columns of a file that has no header")
 
 
+def _value_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("answers and times").add_argument
+    add("--missing-values", type=_names, metavar="CODES", help="codes that mean missing: --missing-values=-99,-999")
+    add("--time-origin", choices=["person", "study"], help="whose first day time starts on (default: person)")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is 1 February")
+    add("--timezone", metavar="ZONE", help="the zone of the timestamps, such as Europe/Amsterdam")
+    add("--time-format", metavar="FORM", help="a pattern such as %%Y%%m%%d, or unix, unix_ms or excel")
+    add("--beep-hours", type=float, metavar="H", help="the hours between beeps, for --time day,beep")
+    add(
+        "--categories",
+        action="append",
+        metavar="a,b",
+        help="the order of answers that are words; for one item, ITEM=a,b, and repeat the flag for others",
+    )
+
+
+def _describe_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("data", metavar="DATA", help=_DATA)
+    add("--items", type=_names, metavar="a,b", help="default: the columns of numbers that change within persons")
+    add("--per-day", type=int, metavar="N", help="the prompts a day (default: found from the data)")
+    add("--table", metavar="FILE", help=_TABLE)
+    add("--plot", metavar="FILE", help="also draw it: .png, .pdf or .svg")
+    _column_flags(parser)
+    _value_flags(parser)
+    _file_flags(parser)
+
+
 def _model_flags(parser: argparse.ArgumentParser) -> None:
     _column_flags(parser)
     add = parser.add_argument_group("the model and the data").add_argument
@@ -115,19 +155,8 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     add("--group-partial", type=_names, metavar="NAMES", help="parameters exempt from --group-equal")
     add("--group-label", type=_names, metavar="a,b", help="the order of the groups")
     add("--std-lv", action="store_true", default=None, help="fix a variance to 1 instead of the first loading")
-    add("--missing-values", type=_names, metavar="CODES", help="codes that mean missing: --missing-values=-99,-999")
     add("--time-unit", metavar="UNIT", help="for timestamps: second, minute, hour, day (default) or week")
-    add("--time-origin", choices=["person", "study"], help="whose first day time starts on (default: person)")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is 1 February")
-    add("--timezone", metavar="ZONE", help="the zone of the timestamps, such as Europe/Amsterdam")
-    add("--time-format", metavar="FORM", help="a pattern such as %%Y%%m%%d, or unix, unix_ms or excel")
-    add("--beep-hours", type=float, metavar="H", help="the hours between beeps, for --time day,beep")
-    add(
-        "--categories",
-        action="append",
-        metavar="a,b",
-        help="the order of answers that are words; for one item, ITEM=a,b, and repeat the flag for others",
-    )
+    _value_flags(parser)
     add = parser.add_argument_group("as in lavaan").add_argument
     add("--defaults", choices=list(FUNCTIONS), help="take the defaults of this function (default: fit)")
     add("--cluster", metavar="C", help="as --id; without level: blocks, with cluster-robust standard errors")
@@ -173,6 +202,11 @@ def _fit_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=["text", "json", "csv", "html", "latex", "markdown"], default="text")
     add("--standardized", action="store_true", help="add standardized estimates")
+    add("--ci", action="store_true", help="add intervals to the summary")
+    add("--rsquare", action="store_true", help="add R-squared to the summary")
+    add("--digits", type=int, metavar="N", help="decimals (default: 3 in the summary, and 2 in --table)")
+    add("--table", metavar="FILE", help=_TABLE)
+    add("--report", metavar="FILE", help="also write a report with figures: .docx or .html")
     add("--save", metavar="FILE", help="save the fit, for semlgp predict or semlgp.load()")
     add("--include-data", action="store_true", help="put the participants' rows in the saved fit")
 
@@ -203,11 +237,39 @@ def _simulate_flags(parser: argparse.ArgumentParser) -> None:
         help="a file with a row for each person and occasion, in place of the next six flags",
     )
     add("--persons", type=persons, metavar="N", help="a number (default: 100), or groups such as a=40,b=40")
+    _schedule_flags(parser)
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--curves", action="store_true", help="add the true curves")
+    _column_flags(parser)
+
+
+def _schedule_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("--days", type=int, metavar="N", help="default: 14")
     add("--per-day", type=int, metavar="N", help="default: 4")
     add("--schedule", choices=["signal", "fixed", "daily"], help="default: signal, at random times")
     add("--hours", type=numbers, metavar="FIRST,LAST", help="default: 9,21")
     add("--missed", type=float, metavar="P", help="the chance that a prompt is missed (default: 0)")
+
+
+def _power_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("truth", metavar="TRUTH", help="a saved fit, or a model with its values written in")
+    add("test", metavar="TEST", help="a parameter, equations such as 'a == b', or a smaller model")
+    add("--model", help="the model to fit (default: the truth's own)")
+    add(
+        "--design",
+        metavar="FILE",
+        help="a file with a row for each person and occasion, in place of the next six flags",
+    )
+    add("--persons", type=persons, action="append", metavar="N", help="a number, or a=40,b=40; repeat it for a curve")
+    _schedule_flags(parser)
+    add("--replications", type=int, metavar="N", help="default: 500")
+    add("--alpha", type=float, help="default: 0.05")
+    add("--estimator", type=str.lower, choices=["auto", *ESTIMATORS], help="as for fit")
+    add("--se", choices=SE_CHOICES, help="as for fit")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("--curves", action="store_true", help="add the true curves")
+    add("--n-jobs", type=int, metavar="N", help="processes (default: all cores)")
+    add("--table", metavar="FILE", help=_TABLE)
+    add("--plot", metavar="FILE", help="also draw it: .png, .pdf or .svg")
     _column_flags(parser)

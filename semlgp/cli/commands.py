@@ -24,12 +24,15 @@ from ..errors import ModelError, SemlgpError, SemlgpWarning, counted, warn
 from ..fitting.binding import bind
 from ..interface import functions
 from ..interface.fit import Fit
+from ..interface.planning import describe, power
 from ..model.conventions import SWITCHES
+from ..report import exports
 from ..report.document import as_csv
 from ..report.saving import to_json
 from ..results.options import KEYWORDS, options_of
 from .arguments import build_parser, categories
 from .flags import with_flags
+from .outputs import check_targets, show
 
 _DEMO = """negative_affect ~ c(m_bpd, m_mdd)*1 + gp(se, variance=c(v_bpd, v_mdd), lengthscale=c(l_bpd, l_mdd)) | group
 level := m_bpd - m_mdd
@@ -103,34 +106,28 @@ def _data(arguments: argparse.Namespace, id_column: Any) -> Table | None:
 def _fit(arguments: argparse.Namespace) -> int:
     if arguments.include_data and not arguments.save:
         raise ModelError("--include-data says what goes into the saved fit, so it needs --save FILE.")
-    if arguments.save:
-        _check_target(
-            arguments.save,
-            [
-                arguments.model,
-                *files_of(arguments.data or ""),
-                arguments.person_data or "",
-                *(arguments.sample_cov or []),
-            ],
-        )
+    if arguments.format in ("csv", "json") and (
+        arguments.ci or arguments.rsquare or (arguments.digits is not None and not arguments.table)
+    ):
+        raise ModelError(f"--ci, --rsquare and --digits shape the summary, and --format {arguments.format} has none.")
+    sources = [*files_of(arguments.data or ""), arguments.person_data, *(arguments.sample_cov or [])]
+    check_targets(arguments, [arguments.model, *sources])
     text, data = _model_text(arguments.model), _data(arguments, arguments.id or arguments.cluster)
     fit = functions.fit_as(arguments.defaults or "fit", text, data, _fit_options(arguments, data))
-    sys.stdout.write(_render(fit, arguments.format, arguments.standardized))
+    # The files come first, since a closed pipe ends the command.
     if arguments.save:
         fit.save(arguments.save, arguments.include_data)
+    if arguments.table:
+        table = fit.table(standardized=arguments.standardized, **_given(arguments, ["digits"]))
+        exports.write(table._document(), arguments.table)
+    if arguments.report:
+        fit.report(arguments.report)
+    sys.stdout.write(_render(fit, arguments))
     return 0 if fit.converged else 1
 
 
-def _check_target(target: str, inputs: list[str]) -> None:
-    """Before the fit, so that a long one is not lost."""
-    path = Path(target).expanduser()
-    if not os.path.isdir(path.parent) or os.path.isdir(path):
-        raise ModelError(f"--save needs a file's name in a folder that exists; {target} is not one.")
-    if os.path.exists(path) and any(os.path.exists(source) and os.path.samefile(source, path) for source in inputs):
-        raise ModelError(f"--save {target} would overwrite an input. Choose another name, such as fit.json.")
-
-
-def _render(fit: Fit, form: str, standardized: bool) -> str:
+def _render(fit: Fit, arguments: argparse.Namespace) -> str:
+    form, standardized = arguments.format, arguments.standardized
     if form == "csv":
         return as_csv(fit.parameter_estimates(standardized=standardized).reset_index())
     if form == "json":
@@ -141,7 +138,7 @@ def _render(fit: Fit, form: str, standardized: bool) -> str:
             "warnings": fit._fitted.results.warnings,
         }
         return json.dumps(to_json(document), indent=1) + "\n"
-    summary = fit.summary(standardized)
+    summary = fit.summary(standardized, arguments.ci, arguments.rsquare, **_given(arguments, ["digits"]))
     return (str(summary) if form == "text" else getattr(summary, f"to_{form}")()).rstrip("\n") + "\n"
 
 
@@ -161,13 +158,48 @@ def _times(text: str) -> np.ndarray | pd.DataFrame:
         return read_data(text)
 
 
-def _simulate(arguments: argparse.Namespace) -> int:
-    shape = _given(arguments, ["persons", "days", "per_day", "schedule", "hours", "missed"])
+def _describe(arguments: argparse.Namespace) -> int:
+    check_targets(arguments, files_of(arguments.data))
+    data = _data(arguments, arguments.id)
+    return show(describe(data, arguments.items, per_day=arguments.per_day, **_fit_options(arguments, data)), arguments)
+
+
+def _anova(arguments: argparse.Namespace) -> int:
+    check_targets(arguments, arguments.fits)
+    stems = [Path(path).stem for path in arguments.fits]
+    names = stems if len(set(stems)) == len(stems) else arguments.fits
+    return show(functions.anova({name: functions.load(path) for name, path in zip(names, arguments.fits)}), arguments)
+
+
+def _power(arguments: argparse.Namespace) -> int:
+    check_targets(arguments, [arguments.truth, arguments.test, arguments.model, arguments.design])
+    is_saved = os.path.isfile(arguments.truth) and read_bytes(arguments.truth).lstrip().startswith(b"{")
+    truth = functions.load(arguments.truth) if is_saved else _model_text(arguments.truth)
+    test = _model_text(arguments.test) if os.path.isfile(arguments.test) else arguments.test
+    sizes = {sum(own.values()) if isinstance(own, dict) else own: own for own in arguments.persons or [None]}
+    if len(sizes) < len(arguments.persons or []):
+        sizes = {
+            ",".join(f"{k}={n}" for k, n in own.items()) if isinstance(own, dict) else own: own
+            for own in arguments.persons
+        }
+    designs = {name or "": _design(arguments, own) for name, own in sizes.items()}
+    options = _given(arguments, ["replications", "alpha", "estimator", "se", "seed", "n_jobs", "id", "time", "group"])
+    return show(power(truth, designs, test, arguments.model and _model_text(arguments.model), **options), arguments)
+
+
+def _design(arguments: argparse.Namespace, persons: Any) -> Any:
+    shape = ({} if persons is None else {"persons": persons}) | _given(
+        arguments, ["days", "per_day", "schedule", "hours", "missed"]
+    )
     if arguments.design and shape:
         raise ModelError(
             f"--design gives the whole schedule, so --{next(iter(shape)).replace('_', '-')} cannot go with it."
         )
-    schedule = arguments.design or design(**shape, seed=arguments.seed)
+    return arguments.design or design(**shape, seed=arguments.seed)
+
+
+def _simulate(arguments: argparse.Namespace) -> int:
+    schedule = _design(arguments, arguments.persons)
     columns = _given(arguments, ["id", "time", "group"])
     sys.stdout.write(
         as_csv(
@@ -205,4 +237,13 @@ def _demo(arguments: argparse.Namespace) -> int:
     return 0 if fit.converged else 1
 
 
-_COMMANDS = {"fit": _fit, "predict": _predict, "simulate": _simulate, "check": _check, "demo": _demo}
+_COMMANDS = {
+    "describe": _describe,
+    "fit": _fit,
+    "anova": _anova,
+    "power": _power,
+    "predict": _predict,
+    "simulate": _simulate,
+    "check": _check,
+    "demo": _demo,
+}

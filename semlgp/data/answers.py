@@ -9,17 +9,14 @@ import pandas as pd
 
 from .. import limits
 from ..errors import DataError, discreet, listing
-from .files.cells import to_number
+from .derived import sources_of
+from .files.cells import code_of, to_number
 from .frames import Frame, folded
 from .panel import Coding
 from .values import cell_error, distinct, is_numeric, is_ordered, label_of, numbers, recode, suspected_codes
 
-# 1 - Never, (1) Never, or Never (1). Words must follow the mark, so that "1-2 times" is not taken for 1.
-_NUMBERED = re.compile(
-    r"[(\[]?([-+\u2212]?\d+)\s*[-\u2013\u2014=:.)\](]+\s*[\"']?[^\W\d].*|[^\W\d].*[(\[]([-+\u2212]?\d+)[)\]]", re.DOTALL
-)
 _NO_ANSWER = re.compile(
-    r"don.?t know|do not know|not applicable|\bn/a\b|refuse|prefer not|no answer|missing|skip", re.I
+    r"don.?t know|do not know|not applicable|\bn/a\b|\brefus|prefer not|no answer|\b(missing|skipped)\W*$", re.I
 )
 
 
@@ -55,13 +52,27 @@ def without_wording(column: pd.Series, missing: Sequence[Any]) -> tuple[pd.Serie
     if is_numeric(column):
         return column, {}
     places, found = distinct(column, missing)
-    matches = [_NUMBERED.fullmatch(value[:200]) if isinstance(value, str) else None for value in found]
-    codes = [to_number((match[1] or match[2]) if match else value) for match, value in zip(matches, found)]
-    if None in codes or not any(matches):
+    codes = list(map(code_of, found))
+    words = {code: value for code, value in zip(codes, found) if to_number(value) is None}
+    if None in codes or not words:
         return column, {}
     plain = pd.Series(np.array([*codes, np.nan])[places], name=column.name)
     plain.attrs = column.attrs
-    return plain, {code: value for code, value, match in zip(codes, found, matches) if match}
+    return plain, words
+
+
+def read_source_column(column: pd.Series, name: str, coding: Coding) -> tuple[np.ndarray, list[str]]:
+    """The numbers that lag() and its kin are made from, and warnings. Words in a known order count from 1."""
+    missing, order = coding.missing_values, coding.categories.get(name, [])
+    if not order and isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        order = list(map(label_of, column.cat.categories))
+    plain, words = without_wording(column.astype(object) if is_ordered(column) else column, missing)
+    if _has_words(order) and not words:
+        places = recode(column, *_as_known(column, missing, order), order)
+        return places + 1, []
+    cure = " within(), between(), lag() and decay() need numbers: give the order of words in categories."
+    values = numbers(plain, missing, cure)
+    return values, _non_answers(plain, words, missing) + suspected_codes(name, values)
 
 
 def _non_answers(column: pd.Series, words: Mapping[Any, str], missing: Sequence[Any]) -> list[str]:
@@ -94,10 +105,23 @@ def _as_known(column: pd.Series, missing: Sequence[Any], known: Sequence[str]) -
 
 def with_categories(frame: Frame, coding: Coding, categories: Any) -> Frame:
     """The frame with ordered categoricals for the columns whose order the option `categories` gives."""
-    missing, used = coding.missing_values, [*coding.items, *coding.covariates, *filter(None, [coding.group])]
+    missing, used = (
+        coding.missing_values,
+        [*coding.items, *coding.covariates, *sources_of(coding.derived), *filter(None, [coding.group])],
+    )
     if not isinstance(categories, Mapping):
-        columns = {name: frame.column(name) for name in coding.items if frame.match(name)}
+        columns = {
+            name: frame.column(name) for name in (*coding.items, *sources_of(coding.derived)) if frame.match(name)
+        }
         worded = [n for n, own in columns.items() if not is_numeric(own) and _has_words(distinct(own, missing)[1])]
+        # An item may lack its labelled ends, if nobody chose them.
+        worded += [
+            name
+            for name, own in columns.items()
+            if name not in worded
+            and name not in coding.ranges
+            and set(_as_known(own, missing, categories)[1]) <= set(categories)
+        ]
         if not worded:
             return frame.with_warnings(["categories has no effect, because no item of the model has words as answers."])
         categories = dict.fromkeys(worded, categories)
@@ -140,10 +164,16 @@ def _ordinal_codes(column: pd.Series, missing: Sequence[Any]) -> tuple[np.ndarra
 
 
 def _check_order(column: pd.Series, found: list[Any], missing: Sequence[Any]) -> None:
-    """A factor's levels give the order, unless they are alphabetical, as R and pandas leave them by default."""
+    """A factor's levels give the order, unless they are alphabetical or as they first appear, which is by default."""
     texts = list(map(str, found))
-    is_alphabetical = texts in (sorted(texts), sorted(texts, key=str.casefold))
-    if isinstance(column.dtype, pd.CategoricalDtype) and not (is_alphabetical and len(found) > 2):
+    defaults = (
+        sorted(texts),
+        sorted(texts, key=str.casefold),
+        [t for t in map(str, column.dropna().unique()) if t in texts],
+    )
+    if isinstance(column.dtype, pd.CategoricalDtype) and (
+        texts not in defaults or [*map(folded, texts)] == ["no", "yes"]
+    ):
         return
     words = [text for text in texts if to_number(text) is None]
     example = '"lowest", ..., "highest"'

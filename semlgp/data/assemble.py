@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, counted, listing
-from .answers import read_item, without_wording
+from .answers import read_item, read_source_column
 from .clock import UNITS, find_origins
 from .covariates import check_groups, is_categorical, read_covariate, read_levels, without_placeholders
 from .derived import derive, has_lags, sources_of, tied_rows
@@ -18,7 +18,7 @@ from .steadiness import steadiness
 from .ties import tie_warnings, two_columns
 from .time_columns import learn_time, time_as_fitted
 from .timestamps import Stamps
-from .values import cell_error, is_numeric, is_ordered, numbers, recode, suspected_codes
+from .values import cell_error, is_numeric, recode, suspected_codes
 
 
 @dataclass(frozen=True)
@@ -134,10 +134,8 @@ class _Assembly:
         if not self.learning and name in coding.items and self.frame.match(name) is None:
             return np.full(self.frame.length, np.nan)
         column = without_placeholders(self.frame.column(name), unused, coding.missing_values)
-        cure = " within(), between(), lag() and decay() need numbers: code categories as 0 and 1."
-        column = without_wording(column.astype(object) if is_ordered(column) else column, coding.missing_values)[0]
-        values = numbers(column, coding.missing_values, cure)
-        self.warnings += [] if name in (*coding.items, *coding.covariates) else suspected_codes(name, values)
+        values, doubts = read_source_column(column, name, coding)
+        self.warnings += [] if name in (*coding.items, *coding.covariates) else doubts
         return values
 
     def _all_times(self, wanted: np.ndarray, sources: dict[str, np.ndarray]) -> np.ndarray | Stamps:
@@ -168,10 +166,12 @@ class _Assembly:
                 f"{counted(int(is_tied.sum()), 'row')} share their {coding.time} with another row of the same person "
                 f"(such as row {rows[is_tied.argmax()] + 1}), so lag() cannot tell which came first"
             )
-            cure = two_columns(str(coding.time), self.frame.names) + " Or remove rows that were entered twice."
+            cure = "Remove rows that were entered twice. " + two_columns(str(coding.time), self.frame.names) * (
+                not coding.time_parts
+            )
             if is_tied.mean() > 0.5:
-                raise DataError(f"{problem}. {cure}")
-            self.warnings.append(f"{problem}, and is missing there and in the next row. {cure}")
+                raise DataError(f"{problem}. {cure}".strip())
+            self.warnings.append(f"{problem}, and is missing there and in the next row. {cure}".strip())
         elapsed = (time[rows] - time[rows[0]]) / UNITS[coding.clock.unit] if coding.clock.is_stamped else time[rows]
         return replace(derive(replace(history, time=elapsed), coding.derived), time=time[rows]), rows
 

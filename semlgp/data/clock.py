@@ -1,5 +1,6 @@
 """One column to time: as it stands if numeric, or elapsed since an origin if it holds timestamps."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +16,7 @@ from .timestamps import Stamps, read_stamps
 from .values import distinct, is_numeric, numbers
 
 UNITS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
+_LONGEST_STUDY = 10_000 * DAY
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Clock:
     format: str | None = None
     beep_hours: float | None = None
     first_beep: float | None = None
+    shown_dayfirst: bool | None = None
 
     @property
     def is_stamped(self) -> bool:
@@ -54,8 +57,7 @@ def unix_format(time: float) -> str | None:
 def read_time(column: pd.Series, clock: Clock, missing: Sequence[Any]) -> tuple[np.ndarray | Stamps, str]:
     """The column's numbers or stamps, and which kind it is."""
     values: Any
-    # A fit reads new data in its format, and also times on its own scale and plain timestamps.
-    if clock.format and (clock.kind == "none" or fits_format(distinct(column, missing)[1], clock.format)):
+    if clock.format and (clock.kind == "none" or not _is_plain_time(distinct(column, missing)[1], clock)):
         places, values = with_format(column, missing, clock.format)
     elif is_numeric(column):
         return numbers(column, missing), "numbers"
@@ -68,8 +70,17 @@ def read_time(column: pd.Series, clock: Clock, missing: Sequence[Any]) -> tuple[
             return seconds / UNITS[clock.unit], "durations"
         if 2 * sum(to_number(str(value).replace(",", "")) is not None for value in values) >= len(values):
             return numbers(column, missing), "numbers"
-    stamps = read_stamps(column, places, values, clock.dayfirst, clock.timezone)
+    stamps = read_stamps(column, places, values, clock.dayfirst, clock.timezone, clock.shown_dayfirst)
     return stamps, "wall clock" if stamps.is_wall_clock else "instants"
+
+
+def _is_plain_time(values: list[Any], clock: Clock) -> bool:
+    """Whether new data has timestamps or times on the fit's own scale, in place of the fitted data's format."""
+    most = _LONGEST_STUDY / UNITS[clock.unit]
+    return not fits_format(values, str(clock.format)) and all(
+        re.match(r"\d{4}-\d\d-\d\d", str(value)) if (number := to_number(value)) is None else abs(number) < most
+        for value in values
+    )
 
 
 def check_options(clock: Clock, kind: str) -> None:

@@ -28,6 +28,7 @@ class Frame:
         self.table = table = read.frame
         self.warnings, self._hint, self._files, self._id = read.warnings, read.hint, read.files, id_column
         self.length = len(table)
+        self.time_names: list[str] = []  # those that the call gives, for advice
         self.value_labels: Mapping[str, Mapping[Any, str]] = table.attrs.get("value_labels", {})
         self.measured: list[str] = table.attrs.get("measured", [])
         self.from_person_data: set[str | None] = set()
@@ -99,7 +100,7 @@ class Frame:
         return "\n    data = semlgp.read_data(path)" * self._is_file + f"\n    {line}"
 
     def _absent(self, name: str, purpose: str) -> DataError:
-        cause, line = reshaping(self.table, name, self.match(self._id) or self._id)
+        cause, line = reshaping(self.table, name, self.match(self._id) or self._id, self.time_names)
         cure = cause + self.with_pandas(line) if line else suggestion(name, self.names)
         return self.lacking(f"The data has no column {name}{purpose}. {cure}")
 

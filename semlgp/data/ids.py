@@ -35,13 +35,14 @@ def nearly_equal(name: str, values: Sequence[Any], noun: str) -> list[str]:
     """Ids or levels that a typing slip may have split. They stay apart, since some systems do tell them apart."""
     spellings: dict[str, list[str]] = {}
     for value in (value for value in values if isinstance(value, str)):
-        spellings.setdefault("".join(folded(value).replace("\u200b", "").split()), []).append(value)
+        key = "".join(folded(value).replace("\u200b", "").split())
+        spellings.setdefault(key.lstrip("0") if key.isdigit() else key, []).append(value)
     alike = [own for own in spellings.values() if len(own) > 1]
     return [
         discreet(
-            f"Some values of {name} differ only in letter case or spacing",
+            f"Some values of {name} differ only in letter case, spaces or leading zeros",
             f" ({listing((' and '.join(own) for own in alike), 3)})",
             f", and each counts as a {noun} of its own. If they are the same, spell them alike: "
-            f'data[{name!r}] = data[{name!r}].str.lower().str.replace(" ", "").',
+            f'data[{name!r}] = data[{name!r}].astype(str).str.lower().str.replace(" ", "").str.lstrip("0").',
         )
     ] * bool(alike)

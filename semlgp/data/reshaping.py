@@ -7,8 +7,8 @@ import pandas as pd
 from ..errors import listing
 
 _LONG = "semlgp needs long data, with a row for each person and occasion, and a column for each item. Reshape it:"
-_OCCASION = re.compile(r"time|date|day|beep|prompt|wave|occasion|session|stamp|schedul", re.IGNORECASE)
-_ANSWER = re.compile(r"value|answer|response|score|rating", re.IGNORECASE)
+_OCCASION = re.compile(r"time|date|answered|day|beep|prompt|wave|occasion|session|stamp|schedul", re.IGNORECASE)
+_ANSWER = re.compile(r"(item_?)?(value|answer|response|score|rating)s?", re.IGNORECASE)
 
 
 def from_wide(stub: str, separator: str, person: str = "id") -> tuple[str, str]:
@@ -18,7 +18,7 @@ def from_wide(stub: str, separator: str, person: str = "id") -> tuple[str, str]:
     )
 
 
-def reshaping(table: pd.DataFrame, name: str, person: str) -> tuple[str, str]:
+def reshaping(table: pd.DataFrame, name: str, person: str, times: list[str]) -> tuple[str, str]:
     """Why a column may be absent and the line that makes it, or nothing."""
     pattern, names = re.compile(re.escape(name) + r"([._ -]?[a-z]*?)[0-9]+", re.IGNORECASE), list(map(str, table))
     waves = [found for found in map(pattern.fullmatch, names) if found]
@@ -31,8 +31,10 @@ def reshaping(table: pd.DataFrame, name: str, person: str) -> tuple[str, str]:
     for place, items in enumerate(names):
         if table.dtypes.iloc[place].kind in "OU" and (table.iloc[:, place].astype(str).str.strip() == name).any():
             others = [other for other in names if other not in (person, items)]
-            answers = [other for other in others if _ANSWER.search(other) and not _OCCASION.search(other)] or others
-            keys = [person] * (person in names) + [o for o in others if _OCCASION.search(o) and o != answers[-1]]
+            answers = [other for other in others if _ANSWER.fullmatch(other)] or others
+            keys = [person] * (person in names) + (
+                times or [o for o in others if _OCCASION.search(o) and o != answers[-1]]
+            )
             line = (
                 f"data = data.pivot(index={keys!r}, columns={items!r}, values={[None, *answers][-1]!r}).reset_index()"
             )

@@ -33,9 +33,10 @@ def learn_time(frame: Frame, coding: Coding, wanted: np.ndarray) -> tuple[np.nda
             clock, first_beep=_first_beep(frame.raw_column(coding.time_parts[1], " (given as time)"), coding)
         )
     time, kind, doubts = _read(frame, replace(coding, clock=clock), time_names(frame, coding, is_strict=True), wanted)
-    check_options(clock, kind)
+    check_options(replace(clock, format=None) if coding.time_parts else clock, kind)
     # Without an id each row is a person, and its own first day would leave only the time of day.
     is_shared = isinstance(time, Stamps) and coding.id is None and not coding.one_person
+    clock = replace(clock, shown_dayfirst=time.dayfirst) if isinstance(time, Stamps) else clock
     return time, replace(clock, kind=kind, origin="study" if is_shared else clock.origin), doubts
 
 
@@ -63,7 +64,7 @@ def _read(frame: Frame, coding: Coding, names: list[str], wanted: np.ndarray) ->
     clock, missing = coding.clock, coding.missing_values
     # A pattern may cover both columns.
     split = re.match("(.*?)[ T,]*(%[HI].*)", clock.format) if rest and clock.format else None
-    of_first = replace(clock, format=split[1] if split else clock.format, timezone=None) if rest else clock
+    of_first = replace(clock, format=(split[1] or None) if split else clock.format, timezone=None) if rest else clock
     time, kind = read_time(first, of_first, missing)
     doubts = time.doubts if isinstance(time, Stamps) else digits_as_dates(str(first.name), time)
     if not rest:
@@ -71,6 +72,9 @@ def _read(frame: Frame, coding: Coding, names: list[str], wanted: np.ndarray) ->
     seconds = _since_midnight(rest[0], clock, missing, split and split[2])
     if not isinstance(time, Stamps):
         days = time * UNITS[clock.unit] / DAY if kind == "durations" else time
+        for row in np.flatnonzero((days % 1 > 0) | (np.abs(days) > 1e5))[:1]:
+            cure = f'If it holds the time of day too, pass time="{first.name}" alone. For a date, give time_format.'
+            raise cell_error(first, row, f", which is not the number of a day. {cure}")
         return (days + seconds / DAY) * (DAY / UNITS[clock.unit]), "days", doubts
     local = time.instants + time.leads
     for row in np.flatnonzero(local % DAY > 0)[:1]:
@@ -78,7 +82,7 @@ def _read(frame: Frame, coding: Coding, names: list[str], wanted: np.ndarray) ->
         raise cell_error(first, row, f", which has a time of day already. {cure}")
     places, values = pd.factorize(from_seconds(local + seconds))
     stamps = read_stamps(rest[0], places, values, None, clock.timezone or time.zone)
-    return stamps, "wall clock" if stamps.is_wall_clock else "instants", doubts
+    return replace(stamps, dayfirst=time.dayfirst), "wall clock" if stamps.is_wall_clock else "instants", doubts
 
 
 def _first_beep(column: pd.Series, coding: Coding) -> float:
@@ -111,13 +115,14 @@ def _since_midnight(column: pd.Series, clock: Clock, missing: Sequence[Any], pat
         if to_number(values[place]) is not None and not pattern:
             problem += (
                 f" If {listing(values[:3])} are beep numbers, give the hours between beeps, such as beep_hours=3. For "
-                'clock times such as 1405, pass time_format="%Y-%m-%d %H%M".'
+                'clock times such as 1405 or 14.05, pass time_format="%H%M" or "%H.%M".'
             )
         raise cell_error(column, int(np.flatnonzero(places == place)[0]), problem)
     return np.append(seconds, np.nan)[places]
 
 
 def _clock_seconds(value: Any, pattern: str | None, is_share_of_day: bool) -> float | None:
+    value = f"{value:.2f}" if pattern == "%H.%M" and isinstance(value, int | float) else value
     value = parse(value, pattern) if pattern and not isinstance(value, dt.time | dt.timedelta) else value
     if isinstance(value, dt.timedelta):
         return value.total_seconds()

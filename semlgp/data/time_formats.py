@@ -3,6 +3,8 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,13 @@ COUNTS = {"unix": (1.0, 0.0), "unix_ms": (1e-3, 0.0), "excel": (DAY, -25569 * DA
 # From 1973 to 2100. Anything else is in another unit.
 _EARLIEST, _LATEST = 1e8, 4.1e9
 _DIGIT_PATTERNS = [
-    date + clock for date in ("%Y%m%d", "%d%m%Y", "%m%d%Y", "%y%m%d") for clock in ("", "%H", "%H%M", "%H%M%S")
+    date + clock
+    for date in ("%Y%m%d", "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%m%d%y")
+    for clock in ("", "%H", "%H%M", "%H%M%S")
 ]
 
 
-def check_format(pattern: Any) -> None:
+def check_format(pattern: Any, has_two_columns: bool) -> None:
     if not isinstance(pattern, str) or not (pattern in COUNTS or "%" in pattern):
         raise ModelError(
             f'time_format must be "unix", "unix_ms", "excel" or a pattern such as "%d/%m/%Y %H:%M"; it is {pattern!r}.'
@@ -32,7 +36,8 @@ def check_format(pattern: Any) -> None:
     used = re.findall("%(.?)", pattern)
     has_day = "j" in used or ("d" in used and set("mbB") & set(used))
     faults = {
-        "needs a year, a month and a day, such as %Y, %m and %d": not (has_day and set("Yy") & set(used)),
+        "needs a year, a month and a day, such as %Y, %m and %d": not (has_day and set("Yy") & set(used))
+        and not (has_two_columns and pattern.startswith(("%H", "%I"))),
         "needs %p for am and pm with %I, or else %H": ("I" in used) != ("p" in used),
         "cannot read a zone's name (%Z). Leave time_format out, and it is read": "Z" in used,
         "may use each of %Y %y %m %b %B %d %j %a %A %H %I %p %M %S %f %z once": len(set(used)) < len(used)
@@ -95,14 +100,20 @@ def with_format(column: pd.Series, missing: Sequence[Any], pattern: str) -> tupl
 
 def digits_as_dates(name: str, time: np.ndarray) -> list[str]:
     """A warning if all the numbers spell dates, such as 20240229."""
-    if not 1e5 <= np.fmin.reduce(time, initial=np.inf) < 1e14:
+    if not 1e4 <= np.fmin.reduce(time, initial=np.inf) < 1e14:
         return []
     found = np.unique(np.floor(time[~np.isnan(time)]))
     found = found[:: 1 + len(found) // 200].tolist()
+    spans = {}
     for pattern in _DIGIT_PATTERNS if len(found) > 3 or found[0] > 1e7 else ():
-        if all((moment := parse(value, pattern)) and 1970 < moment.year < 2060 for value in found):
-            return [
-                f"The numbers in {name} spell dates, and were used as they stand, so a month's end is a gap of about "
-                f'70 days. To read them as dates, pass time_format="{pattern}".'
-            ]
-    return []
+        moments = list(
+            takewhile(lambda own: own and 1970 < own.year < 2060, map(partial(parse, pattern=pattern), found))
+        )
+        if len(moments) == len(found):
+            spans[pattern] = max(filter(None, moments)) - min(filter(None, moments))
+    # Where several patterns fit, the wrong ones make years of the days.
+    best = min(spans, key=spans.__getitem__, default=None)
+    return [
+        f"The numbers in {name} spell dates, and were used as they stand, so the gaps at a month's end are wrong. To "
+        f'read them as dates, pass time_format="{best}".'
+    ] * bool(best and (found[0] > 1e5 or spans[best].days < 366))

@@ -71,6 +71,7 @@ class Stamps:
     zone: dt.tzinfo | None
     is_wall_clock: bool  # no zone is known, so a daylight-saving change cannot be seen
     doubts: list[str] = field(default_factory=list)
+    dayfirst: bool | None = None  # as it was given, or as some row showed
 
     def midnights(self, rows: np.ndarray) -> np.ndarray:
         """The instants at which the local days of these rows began."""
@@ -94,7 +95,12 @@ def find_zone(name: str) -> ZoneInfo:
 
 
 def read_stamps(
-    column: pd.Series, places: np.ndarray, values: Any, dayfirst: bool | None, timezone: str | dt.tzinfo | None
+    column: pd.Series,
+    places: np.ndarray,
+    values: Any,
+    dayfirst: bool | None,
+    timezone: str | dt.tzinfo | None,
+    usual: bool | None = None,
 ) -> Stamps:
     """`values` are the column's distinct values, as text or a DatetimeIndex, and `places` each row's among them."""
     zone = timezone if timezone is None or isinstance(timezone, dt.tzinfo) else find_zone(timezone)
@@ -109,8 +115,11 @@ def read_stamps(
         zone = zone or values.tz
     else:
         matches = _matches([str(value) for value in values], fault)
-        local, leads = _parse(matches, dayfirst, zone, fault)
+        local, leads = _parse(
+            matches, _day_comes_first(matches, fault, usual) if dayfirst is None else dayfirst, zone, fault
+        )
         doubts = _year_might_come_first(str(column.name), matches, local) if dayfirst is None else []
+        dayfirst = _order_shown(matches) if dayfirst is None else dayfirst
     unzoned = np.isnan(leads)
     if zone is None and unzoned.any() and not unzoned.all():
         problem = ', which has no time zone although other rows do. Say which it is in: timezone="Europe/Amsterdam".'
@@ -127,7 +136,7 @@ def read_stamps(
         shown = pd.to_datetime(np.floor(instants), unit="s", utc=True).tz_convert(zone).tz_localize(None)
         leads = _seconds(shown) - np.floor(instants)
     by_row = [np.append(array, np.nan)[places] for array in (instants, np.nan_to_num(leads))]
-    return Stamps(by_row[0], by_row[1], zone, zone is None and bool(unzoned.all()), doubts)
+    return Stamps(by_row[0], by_row[1], zone, zone is None and bool(unzoned.all()), doubts, dayfirst)
 
 
 def _matches(texts: list[str], fault: Any) -> list[re.Match[str]]:
@@ -163,14 +172,13 @@ def _year_might_come_first(name: str, matches: list[re.Match[str]], local: np.nd
     return [
         f"The dates in {name} were read with the year last, and then span {np.ptp(local) / DAY / 365:.0f} years. With "
         f'the year first they span {np.ptp(days) + 1} days. If that is right, pass time_format="{pattern}{clock}".'
-    ] * bool(np.ptp(local) / DAY > 300 + np.ptp(days))
+    ] * bool(np.ptp(local) / DAY > 300 + np.ptp(days) and np.ptp(days) < 366)
 
 
 def _parse(
-    matches: list[re.Match[str]], dayfirst: bool | None, zone: dt.tzinfo | None, fault: Any
+    matches: list[re.Match[str]], dayfirst: bool, zone: dt.tzinfo | None, fault: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Local clock times in seconds, and their leads (NaN where the text has no zone)."""
-    dayfirst = _day_comes_first(matches, fault) if dayfirst is None else dayfirst
     abbreviations = {(match["zone"] or "").upper() for match in matches}
     known = _ZONES | ({"CST": -6} if "CDT" in abbreviations else {})
     local, leads = np.empty(len(matches)), np.empty(len(matches))
@@ -191,17 +199,24 @@ def _parse(
     return local, leads
 
 
-def _day_comes_first(matches: list[re.Match[str]], fault: Any) -> bool:
-    pairs = {
+def _pairs(matches: list[re.Match[str]]) -> dict[int, tuple[int, int]]:
+    return {
         place: (int(match["first"]), int(match["second"]))
         for place, match in enumerate(matches)
         if match["first"] and (match["first"] + match["second"]).isdigit()
     }
-    if any(first > 12 for first, _ in pairs.values()):
-        return True
-    if any(second > 12 for _, second in pairs.values()):
-        return False
-    for place, (first, second) in pairs.items():
+
+
+def _order_shown(matches: list[re.Match[str]]) -> bool | None:
+    largest = np.max([(0, 0), *_pairs(matches).values()], axis=0)
+    return True if largest[0] > 12 else False if largest[1] > 12 else None
+
+
+def _day_comes_first(matches: list[re.Match[str]], fault: Any, usual: bool | None) -> bool:
+    """`usual` is the order of the fitted data, which settles a doubt."""
+    for known in (order for order in (_order_shown(matches), usual) if order is not None):
+        return known
+    for place, (first, second) in _pairs(matches).items():
         # Nobody who writes the month first separates it with dots.
         if first != second and "." not in matches[place]["mark"]:
             raise fault(place, f", and no row shows whether the day or the month comes first. {_OTHER_ORDERS}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import limits
 from ..errors import DataError, counted, discreet, listing
-from .files.cells import BLANKS, to_number
+from .files.cells import BLANKS, code_of, to_number
 
 _USUAL_MISSING_CODES = (-9, -77, -88, -98, -99, -888, -998, -999, -9999, 99, 888, 998, 999, 9998, 9999, 99999)
 # In the attrs of a column from person_data: each row's own row there. As bytes, since pandas compares attrs.
@@ -71,7 +71,7 @@ def distinct(column: pd.Series, missing: Sequence[Any] = ()) -> tuple[np.ndarray
         return codes, values
     values = _in_one_form([value.strip() if isinstance(value, str) else value for value in values])
     absent = {*BLANKS, *missing, *map(to_number, missing)} - {None}
-    kept = [v for v in dict.fromkeys(values) if v == v and v not in absent and not (missing and to_number(v) in absent)]
+    kept = [v for v in dict.fromkeys(values) if v == v and v not in absent and not (missing and code_of(v) in absent)]
     if not keeps_order:
         try:
             kept.sort()
@@ -120,6 +120,11 @@ def category_numbers(labels: Sequence[str]) -> np.ndarray | None:
     """None unless the labels are rising numbers."""
     found = np.array([to_number(label) for label in labels], dtype=float)
     return found if np.isfinite(found).all() and np.all(np.diff(found) > 0) else None
+
+
+def category_scores(labels: Sequence[str]) -> np.ndarray:
+    """What each category counts as in a mean: its number, or from 1 if they are words."""
+    return np.arange(1.0, len(labels) + 1) if (found := category_numbers(labels)) is None else found
 
 
 def recode(column: pd.Series, places: np.ndarray, found: list[str], fitted: Sequence[str]) -> np.ndarray:

@@ -22,7 +22,7 @@ from ..model.graph import Covariate, Decay, Graph, Role
 from ..model.groups import Grouping
 from ..model.lavaan_differences import differences_from_lavaan
 from ..results.fitted import Model
-from ..results.options import Default, Options
+from ..results.options import Default, Options, as_list
 from ..syntax.parser import parse_statements
 from .covariance_input import made_up_rows
 from .item_checks import check_categories, check_items_vary, ordinal_items
@@ -48,6 +48,7 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
         options = replace(options, group="group")
     data = made_up_rows(graph, options) if from_moments else data
     frame = data if isinstance(data, Frame) else Frame(data, options.id or "id")
+    frame.time_names = [found for name in as_list(options.time) if (found := frame.match(name))]
     frame = _with_person_data(graph, frame, options)
     coding = plan_coding(graph, frame, options)
     frame = frame if options.categories is None else with_categories(frame, coding, options.categories)

@@ -1,12 +1,13 @@
 """The Fit object. It only delegates."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks import implied_moments
+from ..analysis.checks import implied_moments, misfit
 from ..analysis.checks.reliability import reliability
 from ..analysis.checks.residuals import residuals
 from ..analysis.comparison import wald
@@ -15,8 +16,11 @@ from ..analysis.curves import population, prediction
 from ..analysis.curves.lagged_effects import lagged_effects
 from ..analysis.curves.person_effects import person_effects
 from ..analysis.simulation.responses import simulate_fit
-from ..errors import ModelError
+from ..analysis.simulation.studies import fitted_study
+from ..errors import ModelError, check_count, warn
 from ..report import saving
+from ..report.exports import Document, with_advice
+from ..report.paper_table import paper_table
 from ..report.saturated_test import saturated_test
 from ..report.summary import Summary, summarize
 from ..results import estimates
@@ -61,18 +65,24 @@ class Fit:
         frame = pd.DataFrame(table.reported(free.reshape(-1, len(table.free))), columns=table.names)
         return frame.drop(columns=[entry.name for entry in table.entries if entry.value is not None])
 
-    def summary(self, standardized: bool = False) -> Summary:
+    def summary(self, standardized: bool = False, ci: bool = False, rsquare: bool = False, digits: int = 3) -> Summary:
         """The estimates and fit measures, laid out as lavaan's.
 
         Parameters
         ----------
         standardized : bool
             Add Std.lv and Std.all.
+        ci : bool
+            Add 95% intervals to every row.
+        rsquare : bool
+            Add each explained variable's R-squared.
+        digits : int
+            Decimals. A small value gets more, so that it never reads as zero.
 
         Returns
         -------
         Summary
-            Print it, show it in a notebook, or call its `to_html()`, `to_latex()` or `to_markdown()`.
+            Print it, show it in a notebook, or call its `to_docx(path)`, `to_html()`, `to_latex()` or `to_markdown()`.
 
         Examples
         --------
@@ -81,7 +91,72 @@ class Fit:
         semlgp: latent Gaussian process model
         ...
         """
-        return summarize(self._fitted, standardized)
+        return summarize(self._fitted, standardized, ci, rsquare, digits)
+
+    def table(
+        self,
+        groups: str = "columns",
+        ci: bool = True,
+        digits: int = 2,
+        *,
+        standardized: bool = False,
+        level: float = 0.95,
+        parameters: Any = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> Document:
+        """The estimates as a table for a paper, with plain labels.
+
+        Parameters
+        ----------
+        groups : str
+            "columns" puts groups side by side, and "rows" one below the other.
+        ci : bool
+            Show intervals, or else standard errors.
+        digits : int
+            Decimals.
+        standardized : bool
+            Show the standardized estimates, with their own intervals and tests.
+        level : float
+            Of the intervals.
+        parameters : list of str
+            Only these, by name or label.
+        labels : dict
+            Your own words for variables or parameters, such as {"Q3": "Worry"}.
+
+        Returns
+        -------
+        Document
+            Print it, show it in a notebook, or call its `to_docx(path)`, `to_html()`, `to_latex()` or `to_markdown()`.
+
+        Examples
+        --------
+        >>> fit = semlgp.fit("negative_affect ~ gp(se) | group", semlgp.example_data("bpd"))
+        >>> fit.table(labels={"negative_affect": "negative affect"}).to_docx("table.docx")
+        """
+        return Document(paper_table(self._fitted, groups, ci, digits, standardized, level, parameters, labels))
+
+    def report(self, path: str | os.PathLike[str], title: str = "Model report") -> None:
+        """Write one file with the model, the data, the tables, the figures, the warnings and a paragraph on the method.
+
+        Parameters
+        ----------
+        path : str or path
+            It ends in .docx for Word, or in .html. The file shows no id and no person's answers.
+        title : str
+            Its heading.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> semlgp.fit("negative_affect ~ gp(se)", semlgp.example_data("bpd")[:2000]).report("report.html")
+        """
+        from .. import __version__
+        from ..report.full_report import write_report
+
+        write_report(self._fitted, path, str(title), __version__)
 
     def parameter_estimates(self, level: float = 0.95, standardized: bool = False) -> pd.DataFrame:
         """The estimates, with their standard errors, tests and intervals.
@@ -219,7 +294,8 @@ class Fit:
         >>> print(fit.residual_covariances("cor").abs().max(axis=None) < 0.2)
         True
         """
-        return implied_moments.residual_covariances(self._fitted, kind)
+        frame = implied_moments.residual_covariances(self._fitted, kind)
+        return with_advice(frame, list(misfit.of_covariances(frame, kind)))
 
     def predict(
         self,
@@ -345,7 +421,8 @@ class Fit:
         Returns
         -------
         DataFrame
-            With `id time item one_step leave_one_out`, or by person `id group mean_square chisq df pvalue`.
+            With `id time item one_step leave_one_out`, or by person `id group mean_square chisq df pvalue`. If
+            they show misfit, the frame prints which term to try, and has that in `attrs["notes"]`.
 
         Examples
         --------
@@ -353,7 +430,9 @@ class Fit:
         >>> print(fit.residuals()["one_step"].std().round(1))
         1.0
         """
-        return residuals(self._fitted, by)
+        frame, graph = residuals(self._fitted, by), self._fitted.model.graph
+        notes = misfit.of_persons(frame) if by == "person" else misfit.of_responses(graph, frame)
+        return with_advice(frame, list(notes) if self._fitted.has_series else [])
 
     def person_effects(self, level: float = 0.95) -> pd.DataFrame:
         """Each person's own value of every random() coefficient and rv() parameter, in the parameter's units.
@@ -443,17 +522,36 @@ class Fit:
         """
         return wald.wald(self._fitted, hypothesis)
 
-    def plot(self, kind: str = "curves", ids: Any = None, lag: float | None = None) -> Any:
+    def plot(
+        self,
+        kind: str = "curves",
+        ids: Any = None,
+        lag: float | None = None,
+        *,
+        ax: Any = None,
+        times: Any = None,
+        points: bool | str = True,
+        standardized: bool = False,
+    ) -> Any:
         """Draw the fit.
 
         Parameters
         ----------
         kind : str
-            "curves", "mean", "kernel", "lagged", "network", "persons", "items", "residuals", "trace" or "path".
+            "curves", "mean", "difference", "kernel", "lagged", "network", "persons", "items", "residuals", "trace" or
+            "path".
         ids : list
             The persons of "curves" or "persons".
         lag : float
             That of "network"; by default the median gap.
+        ax : matplotlib axes, or a list of them
+            Draw into these, one for each panel.
+        times : pair or list of float
+            The window of "curves", "mean" or "difference", or the lags of "kernel" or "lagged".
+        points : bool or "items"
+            Whether "curves" and "mean" show the answers. "items" shows each item in "curves", and not their mean.
+        standardized : bool
+            Put standardized values in "path".
 
         Returns
         -------
@@ -466,10 +564,10 @@ class Fit:
         """
         from ..report.plots import plot
 
-        return plot(self._fitted, kind, ids, lag)
+        return plot(self._fitted, kind, ids=ids, lag=lag, ax=ax, times=times, points=points, standardized=standardized)
 
-    def simulate(self, seed: int = 0, curves: bool = False) -> pd.DataFrame:
-        """New responses for the same persons, times and missing cells.
+    def simulate(self, seed: int = 0, curves: bool = False, design: Any = None) -> pd.DataFrame:
+        """New responses for the same persons, times and missing cells, or for another design.
 
         Parameters
         ----------
@@ -477,6 +575,8 @@ class Fit:
             The same seed gives the same data.
         curves : bool
             Add each true curve as `true_<name>`.
+        design : data frame
+            Other persons and times, as from `design()`. Covariates that it lacks are borrowed from fitted persons.
 
         Returns
         -------
@@ -488,7 +588,11 @@ class Fit:
         >>> list(fit.simulate(seed=1))
         ['id', 'time', 'group', 'negative_affect']
         """
-        return simulate_fit(self._fitted, seed, curves)
+        if design is None:
+            return simulate_fit(self._fitted, seed, curves)
+        study = fitted_study(self._fitted, design, check_count("seed", seed, 0))
+        warn(study.warnings)
+        return study.data(seed, curves)
 
     def save(self, path: str | os.PathLike[str], include_data: bool = False) -> None:
         """Write the fit as JSON, for `semlgp.load()`.

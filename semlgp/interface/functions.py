@@ -7,7 +7,7 @@ from typing import Any
 from ..analysis.comparison import cross_validation
 from ..analysis.comparison.likelihood_ratio import compare
 from ..analysis.comparison.measurement_invariance import invariance_steps
-from ..analysis.simulation import responses
+from ..analysis.simulation import studies
 from ..errors import ModelError, listing, warn
 from ..fitting.binding import bind
 from ..fitting.estimation import estimate
@@ -218,7 +218,7 @@ def simulate(
     >>> list(semlgp.simulate(truth, semlgp.design(20, days=7)))
     ['id', 'time', 'y']
     """
-    return responses.simulate(_text(model), design, Options(id=id, time=time, group=group, seed=seed), curves)
+    return studies.simulate(_text(model), design, Options(id=id, time=time, group=group, seed=seed), curves)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

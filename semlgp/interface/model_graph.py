@@ -54,4 +54,4 @@ class ModelGraph:
         from ..report.paths import draw_paths
 
         check_choice("kind", kind, ["path"])
-        return draw_paths(self._graph, {})
+        return draw_paths(self._graph, {}, [])

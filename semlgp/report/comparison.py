@@ -1,14 +1,16 @@
-"""A table of model comparisons: a data frame that also renders for papers."""
+"""Tables of model comparisons and of power: data frames that also render for papers."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from .document import Section, as_html, as_latex, as_markdown, as_text
+from .document import Section
+from .exports import Exportable
+from .figures import GREY, colour, literal, panels
 
 
-class Comparison(pd.DataFrame):
+class Comparison(Exportable, pd.DataFrame):
     """`fits` maps each row's name to its fit, and `notes` repeats the warnings."""
 
     _metadata: ClassVar[list[str]] = ["fits", "notes", "digits"]
@@ -26,19 +28,26 @@ class Comparison(pd.DataFrame):
         rows = [[str(name), *cells] for name, *cells in zip(self.index, *columns)]
         return [Section(header=["", *map(str, self.columns)], rows=rows, notes=list(self.notes))]
 
-    def __repr__(self) -> str:
-        return as_text(self._document())
 
-    def to_html(self) -> str:
-        return as_html(self._document())
+class Power(Comparison):
+    """A row for each design. `estimates` has the bias and coverage of every parameter."""
 
-    def to_latex(self) -> str:
-        return as_latex(self._document())
+    _metadata: ClassVar[list[str]] = [*Comparison._metadata, "estimates"]
+    estimates: pd.DataFrame
 
-    def to_markdown(self) -> str:
-        return as_markdown(self._document())
-
-    _repr_html_ = to_html
+    def plot(self, ax: Any = None) -> Any:
+        """The power of each design, with its Monte Carlo interval."""
+        figure, (axes,) = panels(1, ax=ax)
+        is_numeric = pd.api.types.is_numeric_dtype(self.index)
+        places = self.index if is_numeric else range(len(self))
+        reach = [self["power"] - self["lower"], self["upper"] - self["power"]]
+        axes.errorbar(
+            places, self["power"], reach, color=colour(0), marker="o", ls="-" if is_numeric else "", capsize=3
+        )
+        axes.axhline(0.8, color=GREY, lw=0.8, ls="--")
+        axes.set_xticks(places, list(map(literal, self.index)))
+        axes.set(xlabel="Design", ylabel="Power (95% Monte Carlo interval)", ylim=(0, 1.02))
+        return figure
 
 
 def _texts(column: pd.Series, most: int) -> list[str]:

@@ -1,10 +1,10 @@
-"""A report as headings, tables and notes, and its four forms. Users' text is escaped in each."""
+"""A report as headings, tables and notes, and its forms as text. Users' text is escaped in each."""
 
 import html
 import re
 import textwrap
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,15 @@ class Section:
     header: list[str] = field(default_factory=list)
     rows: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    spanners: list[tuple[str, int]] = field(default_factory=list)  # above the header: a title, and how many columns
+    code: str = ""  # this and the next appear only in HTML pages and Word files
+    picture: bytes = b""
+
+    @property
+    def flat_header(self) -> list[str]:
+        """With each spanner joined to the first of its columns."""
+        above = [text for title, span in self.spanners for text in [title, *[""] * (span - 1)]]
+        return [f"{over}: {text}" if over else text for over, text in zip(above or [""] * self.width, self.header)]
 
     @property
     def width(self) -> int:
@@ -27,11 +36,12 @@ class Section:
         return row + [""] * (self.width - len(row))
 
 
-def _one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 def as_text(sections: list[Section]) -> str:
+    sections = [replace(section, header=section.flat_header) for section in sections]
     tables = [row for section in sections if section.header for row in (section.header, *section.rows)]
     first = max((len(row[0]) for row in tables), default=0)
     cell = max((len(text) for row in tables for text in row[1:]), default=0)
@@ -57,28 +67,8 @@ def as_text(sections: list[Section]) -> str:
         )
         for note in section.notes:
             lines += textwrap.wrap(note, 100, initial_indent="  ", subsequent_indent="    ")
-        parts.append("\n".join(_one_line(line).rstrip() for line in lines))
+        parts.append("\n".join(one_line(line).rstrip() for line in lines))
     return "\n\n".join(parts)
-
-
-def as_html(sections: list[Section]) -> str:
-    def cells(tag: str, row: list[str]) -> str:
-        styles = ["text-align:left;white-space:pre"] + ["text-align:right"] * len(row)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="{style}">{html.escape(text)}</{tag}>' for style, text in zip(styles, row))
-            + "</tr>"
-        )
-
-    # The classes keep a notebook from reading dollar signs in names as mathematics.
-    parts = ['<div class="semlgp tex2jax_ignore mathjax_ignore">']
-    for section in sections:
-        parts += [f"<h4>{html.escape(section.title)}</h4>"] * bool(section.title)
-        if section.rows:
-            parts += ["<table>", *([f"<thead>{cells('th', section.header)}</thead>"] * bool(section.header)), "<tbody>"]
-            parts += [*(cells("td", section.padded(row)) for row in section.rows), "</tbody>", "</table>"]
-        parts += [f"<p>{html.escape(note)}</p>" for note in section.notes]
-    return "\n".join([*parts, "</div>"])
 
 
 _LATEX = str.maketrans(
@@ -125,7 +115,7 @@ def _as_mathematics(character: str) -> str:
 
 def as_latex(sections: list[Section]) -> str:
     def escape(text: str) -> str:
-        plain = unicodedata.normalize("NFC", _one_line(text)).strip().translate(_LATEX)
+        plain = unicodedata.normalize("NFC", one_line(text)).strip().translate(_LATEX)
         return r"\quad " * text.startswith("  ") + re.sub(r"[^\0-\x7f]", lambda found: _as_mathematics(found[0]), plain)
 
     def line(row: list[str]) -> str:
@@ -136,6 +126,8 @@ def as_latex(sections: list[Section]) -> str:
         lines = [rf"\noindent\textbf{{{escape(section.title)}}}\par\nopagebreak"] * bool(section.title)
         if section.rows:
             lines += [rf"\noindent\begin{{tabular}}{{l{'r' * (section.width - 1)}}}", r"\toprule"]
+            spanned = (rf"\multicolumn{{{span}}}{{c}}{{{escape(title)}}}" for title, span in section.spanners)
+            lines += [" & ".join(spanned) + r" \\"] if section.spanners else []
             lines += [line(section.header), r"\midrule"] if section.header else []
             lines += [*(line(section.padded(row)) for row in section.rows), r"\bottomrule", r"\end{tabular}\par"]
             if section.width > 7:
@@ -146,7 +138,7 @@ def as_latex(sections: list[Section]) -> str:
 
 def as_markdown(sections: list[Section]) -> str:
     def escape(text: str) -> str:
-        plain = re.sub(r"([\\`*_\[\]|~^$#!])", r"\\\1", html.escape(_one_line(text).strip(), quote=False))
+        plain = re.sub(r"([\\`*_\[\]|~^$#!])", r"\\\1", html.escape(one_line(text).strip(), quote=False))
         return "&emsp;" * text.startswith("  ") + plain
 
     parts = []
@@ -154,7 +146,8 @@ def as_markdown(sections: list[Section]) -> str:
         parts += [f"**{escape(section.title)}**"] * bool(section.title)
         if section.rows:
             lines = [
-                "| " + " | ".join(map(escape, section.padded(row))) + " |" for row in (section.header, *section.rows)
+                "| " + " | ".join(map(escape, section.padded(row))) + " |"
+                for row in (section.flat_header, *section.rows)
             ]
             parts.append("\n".join([lines[0], "|:--|" + "--:|" * (section.width - 1), *lines[1:]]))
         parts += map(escape, section.notes)

@@ -6,19 +6,18 @@ import numpy as np
 
 from ..analysis.curves.lagged_effects import lagged_effects, networks
 from ..results.fitted import Fitted
-from .figures import GREY, LINES, colour, literal, new_figure
+from .figures import GREY, LINES, colour, given_axes, literal, new_figure, time_label
 
 _FAINTEST, _MOST_LABELLED = 0.005, 4
 
 
-def draw_lagged(fitted: Fitted, xlabel: str) -> Any:
+def draw_lagged(fitted: Fitted, times: Any, ax: Any) -> Any:
     """A row for each source and a column for each target. The cross-lagged panels share one scale."""
-    frame = lagged_effects(fitted, None, True, 0.95)
+    frame = lagged_effects(fitted, times, True, 0.95)
     names = list(frame["source"].unique())
     size, crossed = len(names), frame[frame["source"] != frame["target"]]
     width = 3.4 if size < 4 else 1.7
-    figure = new_figure(max(width * size, 5.5), max(0.75 * width * size, 3.6))
-    grid = figure.subplots(size, size, sharex=True, squeeze=False)
+    figure, grid = _grid(ax, size, size, max(width * size, 5.5), max(0.75 * width * size, 3.6))
     for (source, target), own in frame.groupby(["source", "target"], sort=False):
         axes = grid[names.index(source), names.index(target)]
         for index, (group, line) in enumerate(own.groupby("group", sort=False)):
@@ -35,19 +34,29 @@ def draw_lagged(fitted: Fitted, xlabel: str) -> Any:
             reach = 1.05 * np.nanmax(np.abs(crossed[["effect", "lower", "upper"]]), initial=0.01)
             axes.set_ylim(-reach, reach)
     for axes in grid[-1]:
-        axes.set_xlabel(xlabel, fontsize=10 if size < 4 else 8)
-    figure.supylabel("Standardized effect (95% interval)", fontsize=10)
+        axes.set_xlabel(time_label(fitted.model.coding, is_lag=True), fontsize=10 if size < 4 else 8)
+    if ax is None:
+        figure.supylabel("Standardized effect (95% interval)", fontsize=10)
+    else:
+        grid[0, 0].set_ylabel("Standardized effect")
     return figure
 
 
-def draw_networks(fitted: Fitted, lag: Any) -> Any:
+def _grid(ax: Any, rows: int, columns: int, width: float, height: float) -> tuple[Any, np.ndarray]:
+    if ax is None:
+        return (figure := new_figure(width, height)), figure.subplots(rows, columns, squeeze=False)
+    figure, grid = given_axes(ax, rows * columns)
+    return figure, np.array(grid, dtype=object).reshape(rows, columns)
+
+
+def draw_networks(fitted: Fitted, lag: Any, ax: Any) -> Any:
     """A row for each group. An edge's width shows its size, on one scale for each kind of network."""
     names, found = networks(fitted, lag)
     labels, angles = fitted.model.group_labels, 2 * np.pi * np.arange(len(names)) / len(names)
     places = np.column_stack([-np.cos(angles), np.sin(angles)])
     side = 4.0 if len(names) < 6 else 5.2
-    figure = new_figure(side * len(found), (side if len(names) > 2 else 2.6) * len(labels) + 0.4)
-    grid = figure.subplots(len(labels), len(found), squeeze=False)
+    height = (side if len(names) > 2 else 2.6) * len(labels) + 0.4
+    figure, grid = _grid(ax, len(labels), len(found), side * len(found), height)
     for column, (title, (values, are_clear)) in enumerate(found.items()):
         largest = np.nanmax(np.abs(values) * (1 - np.eye(len(names))), initial=0.1)
         for axes, label, edges, clear in zip(grid[:, column], labels, values, are_clear):

@@ -13,12 +13,12 @@ from .figures import GREY, colour, literal, panels
 _MOST_NAMED = 25
 
 
-def draw_person_effects(fitted: Fitted, ids: Any) -> Any:
+def draw_person_effects(fitted: Fitted, ids: Any, ax: Any) -> Any:
     """A panel for each effect, with the persons in order of their estimates."""
     panel, model = fitted.data("this plot"), fitted.model
     persons = np.arange(len(panel.ids)) if ids is None else find_persons(panel, list(dict.fromkeys(as_list(ids))))
     effects = posterior_effects(fitted, panel, 0.95)
-    figure, grid = panels(len(effects.names), height=3.4)
+    figure, grid = panels(len(effects.names), height=3.4, ax=ax)
     for index, (axes, name) in enumerate(zip(grid, effects.names)):
         estimate, _, lower, upper = effects.summaries[:, :, index]
         order, ranks = persons[np.argsort(estimate[persons], kind="stable")], np.arange(1, len(persons) + 1)

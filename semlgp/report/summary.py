@@ -1,21 +1,24 @@
 """The summary of a fit, laid out as lavaan's."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..data.clock import unix_format
 from ..data.values import category_numbers
-from ..errors import counted, number
+from ..errors import check_count, counted, number
 from ..fitting.estimators import ESTIMATORS
 from ..model.graph import Parameter, Role
 from ..results.dynamics import Dynamics, exp_processes
 from ..results.estimates import parameter_estimates
-from ..results.fitted import Fitted
+from ..results.fitted import Fitted, Results
 from ..results.options import SE_BY_PERSONS
-from ..results.standardized import standardized_theta
-from .document import Section, as_html, as_latex, as_markdown, as_text
+from ..results.standardized import r_squared, standardized_theta
+from .document import Section
+from .exports import Document
+from .labels import glosses
 from .saturated_test import saturated_test
 
 _TITLES = (
@@ -51,54 +54,79 @@ _ERRORS = {
 }
 
 
-class Summary:
+class Summary(Document):
     """Prints as text, and renders as HTML in a notebook."""
 
-    def __init__(self, sections: list[Section]) -> None:
-        self._blocks = sections
 
-    def __repr__(self) -> str:
-        return as_text(self._blocks)
+@dataclass(frozen=True)
+class _Columns:
+    """How the numbers of each row are shown."""
 
-    def to_html(self) -> str:
-        return as_html(self._blocks)
+    se: str
+    ci: bool
+    digits: int
+    scaled: dict[str, np.ndarray]
 
-    def to_latex(self) -> str:
-        return as_latex(self._blocks)
+    def number(self, value: float) -> str:
+        return number(value, self.digits)
 
-    def to_markdown(self) -> str:
-        return as_markdown(self._blocks)
+    def header(self, has_test: bool) -> list[str]:
+        test = ["t-value", "P(>|t|)"] if self.se == "jackknife" else ["z-value", "P(>|z|)"]
+        last = (
+            test * has_test + ["ci.lower", "ci.upper"] * (self.ci or not has_test) + ["df"] * (self.se == "jackknife")
+        )
+        return ["", "Estimate", "Std.Err", *last, *(["Std.lv", "Std.all"] if self.scaled else [])]
 
-    _repr_html_ = to_html
+    def numbers(self, row: pd.Series, has_test: bool) -> list[str]:
+        test = [f"{row['z']:.{self.digits}f}", f"{row['pvalue']:.{max(self.digits, 3)}f}"] * has_test
+        interval = [self.number(row["ci_lower"]), self.number(row["ci_upper"])] * (self.ci or not has_test)
+        rest = [self.number(row["se"]), *test, *interval, *([f"{row['df']:.1f}"] if "df" in row else [])]
+        if not row["se"] > 0:
+            rest = ["" if row["se"] == 0 else "NA", *[""] * (len(rest) - 1)]
+        return [self.number(row["est"]), *rest]
 
 
-def summarize(fitted: Fitted, standardized: bool) -> Summary:
+def summarize(fitted: Fitted, standardized: bool, ci: bool, rsquare: bool, digits: int) -> Summary:
     model, results = fitted.model, fitted.results
     estimates = parameter_estimates(fitted, 0.95, standardized)
     scaled = standardized_theta(fitted) if standardized else {}
-    sections = list(_header(fitted))
+    columns, sections = (
+        _Columns(results.se, bool(ci), check_count("digits", digits, 0), scaled),
+        list(fit_sections(fitted)),
+    )
+    shares = r_squared(fitted) if rsquare else {}
     for group, label in enumerate(model.group_labels):
         sections += [Section(f"Group {group + 1} [{label}]:")] * bool(model.coding.groups)
         for heading, members in _by_level(fitted):
             sections += [Section(heading)] * bool(heading)
             for title in (title for title in _TITLES if title != "Intercepts" or model.reports_means):
                 if parameters := [parameter for parameter in members if _title(parameter) == title]:
-                    sections.append(_parameter_section(fitted, title, parameters, group, estimates, scaled))
-        sections += _inertia(fitted, group)
+                    sections.append(_parameter_section(fitted, title, parameters, group, estimates, columns))
+        sections += inertia(fitted, group, digits)
+        keys = {name: name + f"@{label}" * bool(label) for name in model.graph.variables}
+        explained = [[f"  {name}", columns.number(shares[key])] for name, key in keys.items() if key in shares]
+        nothing = ["No variable is explained by another, by time or by a covariate."] * (not explained)
+        sections += [Section("R-Square:", ["", "Estimate"] * bool(explained), explained, nothing)] * bool(rsquare)
     defined = estimates[estimates["op"] == ":="]
     if len(defined):
-        with_interval = results.se == "bootstrap"
+        has_test = results.se != "bootstrap"
         rows = [
-            [f"  {name}", *_numbers(row, with_interval), *(number(row[key]) for key in scaled)]
+            [f"  {name}", *columns.numbers(row, has_test), *(columns.number(row[key]) for key in scaled)]
             for name, row in defined.iterrows()
         ]
-        sections.append(Section("Defined Parameters:", _header_row(results.se, with_interval, scaled), rows))
-    for title, notes in (("Notes:", list(_notes(fitted))), ("Warnings:", results.warnings)):
+        sections.append(Section("Defined Parameters:", columns.header(has_test), rows))
+    for title, notes in (("Notes:", [*glosses(model.graph), *notes_on(fitted)]), ("Warnings:", results.warnings)):
         sections += [Section(title, notes=notes)] * bool(notes)
     return Summary(sections)
 
 
-def _inertia(fitted: Fitted, group: int) -> list[Section]:
+def errors_in_words(results: Results) -> str:
+    refits = 0 if results.draws is None else len(results.draws)
+    errors = _ERRORS[results.se][0].format(information=results.information, refits=refits, failed=results.failed_draws)
+    return errors.replace("persons", "clusters") if results.is_clustered else errors
+
+
+def inertia(fitted: Fitted, group: int, digits: int) -> list[Section]:
     """Of each exp process, for a typical person and with the drifts."""
     processes, gap = exp_processes(fitted.model.graph), fitted.descriptives.gap
     if not processes:
@@ -106,7 +134,10 @@ def _inertia(fitted: Fitted, group: int) -> list[Section]:
     with np.errstate(all="ignore"):
         dynamics = Dynamics(fitted, group, fitted.theta[group])
         values = zip(processes, dynamics.half_lives(), dynamics.autocorrelations(np.array([gap]))[0])
-    rows = [[f"  {own.variance.lhs} ({own.label})", number(half_life), number(kept)] for own, half_life, kept in values]
+    rows = [
+        [f"  {own.variance.lhs} ({own.label})", number(half_life, digits), number(kept, digits)]
+        for own, half_life, kept in values
+    ]
     return [Section("Inertia:", ["", "Half-life", f"Autocorrelation at the median gap ({gap:.3g})"], rows)]
 
 
@@ -120,7 +151,7 @@ def _by_level(fitted: Fitted) -> list[tuple[str, list[Parameter]]]:
     return [("Within persons:", lower), ("Between persons:", upper)] if upper else [("", lower)]
 
 
-def _header(fitted: Fitted) -> Iterator[Section]:
+def fit_sections(fitted: Fitted) -> Iterator[Section]:
     results, descriptives, coding, measures = (
         fitted.results,
         fitted.descriptives,
@@ -130,9 +161,7 @@ def _header(fitted: Fitted) -> Iterator[Section]:
     estimator = ESTIMATORS[results.estimator]
     rows = [["Estimator", estimator.title], ["Converged", "yes" if results.converged else "NO"]]
     rows += estimator.summary_rows(results)
-    refits = 0 if results.draws is None else len(results.draws)
-    errors = _ERRORS[results.se][0].format(information=results.information, refits=refits, failed=results.failed_draws)
-    rows.append(["Standard errors", errors.replace("persons", "clusters") if results.is_clustered else errors])
+    rows.append(["Standard errors", errors_in_words(results)])
     rows += [["Number of free parameters", str(measures["npar"])], ["Number of persons", str(measures["npersons"])]]
     rows.append(["Number of occasions", str(measures["noccasions"])])
     if coding.groups:
@@ -177,34 +206,17 @@ def _title(parameter: Parameter) -> str:
     }.get(parameter.role, "Regressions" if parameter.op == "~" and not parameter.is_on_logs else "Kernels")
 
 
-def _header_row(se: str, with_interval: bool, scaled: dict[str, np.ndarray]) -> list[str]:
-    test = ["t-value", "P(>|t|)"] if se == "jackknife" else ["z-value", "P(>|z|)"]
-    last = (["ci.lower", "ci.upper"] if with_interval else test) + ["df"] * (se == "jackknife")
-    return ["", "Estimate", "Std.Err", *last, *(["Std.lv", "Std.all"] if scaled else [])]
-
-
-def _numbers(row: pd.Series, with_interval: bool) -> list[str]:
-    if not row["se"] > 0:
-        return [number(row["est"]), "" if row["se"] == 0 else "NA", "", "", *[""] * ("df" in row)]
-    last = (
-        [number(row["ci_lower"]), number(row["ci_upper"])]
-        if with_interval
-        else [f"{row['z']:.3f}", f"{row['pvalue']:.3f}"]
-    )
-    return [number(row["est"]), number(row["se"]), *last, *([f"{row['df']:.1f}"] if "df" in row else [])]
-
-
 def _parameter_section(
     fitted: Fitted,
     title: str,
     parameters: list[Parameter],
     group: int,
     estimates: pd.DataFrame,
-    scaled: dict[str, np.ndarray],
+    columns: _Columns,
 ) -> Section:
     table, place = fitted.model.table, fitted.model.layout.place
     # A test of whether a lengthscale is zero would mean nothing, so kernels get intervals.
-    with_interval = title in ("Kernels", "Dispersion") or fitted.results.se == "bootstrap"
+    has_test = title not in ("Kernels", "Dispersion") and fitted.results.se != "bootstrap"
     by_heading: dict[str, list[list[str]]] = {}
     for parameter in parameters:
         entry, variable = table.entries[table.entry_of[group, place[parameter]]], parameter.variable
@@ -218,14 +230,14 @@ def _parameter_section(
             heading, name = "", "." * bool(is_explained) + parameter.lhs
         marks = [entry.label] * bool(entry.label) + ([f"rv: {parameter.rv.text}"] if parameter.rv else [])
         marks += ["shared"] * (entry.group is None and table.group_count > 1 and entry.value is None)
-        extra = [number(theta[group, place[parameter]]).replace("NA", "") for theta in scaled.values()]
+        extra = [columns.number(theta[group, place[parameter]]).replace("NA", "") for theta in columns.scaled.values()]
         text = f"  {name}" + (f" ({', '.join(marks)})" if marks else "")
-        by_heading.setdefault(heading, []).append([text, *_numbers(estimates.loc[entry.name], with_interval), *extra])
+        by_heading.setdefault(heading, []).append([text, *columns.numbers(estimates.loc[entry.name], has_test), *extra])
     rows = [entry for heading, own in by_heading.items() for entry in [[heading]] * bool(heading) + own]
-    return Section(f"{title}:", _header_row(fitted.results.se, with_interval, scaled), rows)
+    return Section(f"{title}:", columns.header(has_test), rows)
 
 
-def _notes(fitted: Fitted) -> Iterator[str]:
+def notes_on(fitted: Fitted) -> Iterator[str]:
     results, coding = fitted.results, fitted.model.coding
     persons, occasions = fitted.descriptives.persons.sum(), fitted.descriptives.occasions.sum()
     if results.is_clustered:

@@ -129,8 +129,8 @@ class Options:
             raise ModelError('time must be the name of one column, or of two, as in time=["date", "clock"].')
         self.time = names if len(names) == 2 else next(iter(names), None)
         if self.time_format is not None:
-            check_format(self.time_format)
-            if self.dayfirst is not None:
+            check_format(self.time_format, len(names) == 2)
+            if self.dayfirst is not None and not self.time_format.startswith(("%H", "%I")):
                 raise ModelError("time_format gives the order of day and month, so leave dayfirst out.")
         if self.beep_hours is not None:
             if isinstance(self.beep_hours, bool) or not (

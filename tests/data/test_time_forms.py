@@ -47,6 +47,8 @@ def text(pattern):
         ({"date": text("%Y%m%d").astype(int), "clock": text("%H%M").astype(int)}, {"time_format": "%Y%m%d %H%M"}),
         ({"date": UNIX // 86400 + 25569, "clock": UNIX % 86400 / 86400}, {"time_format": "excel"}),
         ({"day": [0, 1, 2, 3], "clock": MOMENTS - MOMENTS.dt.normalize()}, {}),
+        ({"date": MOMENTS.dt.date, "clock": text("%H%M").astype(int)}, {"time_format": "%H%M"}),
+        ({"day": [0, 1, 2, 3], "clock": text("%H.%M").astype(float)}, {"time_format": "%H.%M"}),
         ({"day": [0, 1, 2, 3], "beep": [4, 1, 7, 3]}, {"beep_hours": 3}),
         ({"date": text("%Y-%m-%d"), "beep": [3, 0, 6, 2]}, {"beep_hours": 3}),
     ],
@@ -58,7 +60,9 @@ def test_each_form_gives_the_same_days(columns, options):
     assert not found.warnings
 
 
-@pytest.mark.parametrize("pattern", ["%Y%m%d", "%d%m%Y", "%y%m%d", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%y/%m/%d %H:%M"])
+@pytest.mark.parametrize(
+    "pattern", ["%Y%m%d", "%d%m%Y", "%y%m%d", "%m%d%y", "%d%m%y", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%y/%m/%d %H:%M"]
+)
 def test_a_likely_misreading_warns_with_the_format_that_mends_it(pattern):
     column = text(pattern) if "/" in pattern else text(pattern).astype(int)
     (warning,) = read(column).warnings
@@ -92,7 +96,8 @@ def test_time_unit_is_never_ignored():
         ({"day": [1, 1, 2, 2], "beep": [1, 2, 13, 14]}, {"beep_hours": 2}, "on another day"),
         ({"date": MOMENTS, "clock": text("%H:%M")}, {}, "has a time of day already"),
         ({"date": MOMENTS.dt.date, "clock": text("%H:%M")}, {"beep_hours": 2}, "leave beep_hours out"),
-        ({"date": MOMENTS.dt.date, "clock": [9.0, 0.3, 18.0, 6.0]}, {"time_format": "%Y-%m-%d %H.%M"}, "time_format"),
+        ({"day": DAYS, "clock": text("%H:%M")}, {}, "not the number of a day"),
+        ({"day": UNIX, "beep": [1, 2, 1, 2]}, {"beep_hours": 2}, "not the number of a day"),
     ],
 )
 def test_refusals(columns, options, message):
@@ -128,3 +133,12 @@ def test_predicting_after_a_format(beeps):
     fit = semlgp.fit("y ~ gp(exp)", beeps.assign(time=start + 86400 * (beeps["time"] - 1)), time_format="unix")
     for time in (1.5, start + 1.5 * 86400, "2024-05-02 12:00 UTC"):
         pd.testing.assert_frame_equal(fit.predict(times={"id": [2], "time": [time]}), fit.predict(times=[1.5], ids=[2]))
+    with pytest.raises(DataError, match="unix_ms"):
+        fit.predict(beeps.assign(time=1000 * start))
+
+
+def test_new_data_keeps_the_order_of_day_and_month(beeps):
+    dated = beeps.assign(date=(beeps["day"] + 8).astype(str) + "/03/2024")
+    fit = semlgp.fit("y ~ gp(exp)", dated, time=["date", "beep"], beep_hours=3)
+    early = dated.query("id == 0 and day < 3")
+    np.testing.assert_allclose(fit.predict(early)["time"], early["time"] - 1)

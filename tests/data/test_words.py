@@ -48,6 +48,8 @@ def test_numbered_answers_can_be_continuous():
     [
         (WORDED, {"ordered": True}, "order is unknown.*categories="),
         (WORDED.astype("category"), {"ordered": True}, "order is unknown"),
+        (pd.Categorical(WORDED, WORDED.unique()), {"ordered": True}, "order is unknown"),
+        (pd.Categorical(np.where(CODES > 2, "High", "Low")), {"ordered": True}, "order is unknown"),
         (ENDS, {"ordered": True}, r'categories=\["lowest", 2, 3, "highest"\]'),
         (WORDED, {}, "not a number.*categories="),
         (CODES.astype(str) + "-9 times", {}, "not a number"),
@@ -95,3 +97,16 @@ def test_ids_and_groups_that_differ_in_letter_case_are_reported():
     data = pd.DataFrame({"id": ["ab1", "AB1", "ab1", "c", "c", "d"], "arm": [*"aaaAAb"], "y": [1, 2, 4, 3, 1, 5]})
     found = bound("y ~ random(1) | arm", data)
     assert len(found.panel.ids) == 4 and ["letter case" in message for message in found.warnings] == [True, True]
+
+
+def test_words_and_codes_in_predictors():
+    numbered = (CODES.astype(str) + " - " + WORDED).replace("4 - Always", "9 - Don't know")
+    data = pd.DataFrame({"id": 1, "time": range(10, 18), "y": range(20, 28), "x": WORDED, "z": numbered})
+    assert list(bound("y ~ lag(x)", data, categories=WORDS).panel.covariates["lag(x)"]) == list(CODES[:-1])
+    assert "missing_values=[9]" in bound("y ~ lag(z)", data).warnings[0]
+    assert "9 - Don't know" not in bound("y ~ z", data, missing_values=[9]).model.coding.levels["z"]
+
+
+def test_an_item_whose_labelled_ends_nobody_chose():
+    found = bound("a + b ~ 1", {"a": ENDS, "b": CODES.clip(2, 3)}, categories=["Not at all", 2, 3, "Very"])
+    assert list(found.model.coding.categories) == ["a", "b"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ...data.values import category_numbers
+from ...data.values import category_scores
 from ...engine.likelihood.places import gather
 from ...model.graph import Variable
 from ...results.fitted import Model
@@ -23,8 +23,7 @@ def expected_answers(
     layout, found = model.series, np.empty((4, len(lines)))
     index = layout.graph.observed.index(layout.graph.variables[item.name])
     white, own = gather(thetas, layout.residuals)[..., index], thetas[..., layout.kind_parameters(index)]
-    labels = model.coding.categories.get(item.name, [])
-    categories = np.arange(1.0, len(labels) + 1) if (numbers := category_numbers(labels)) is None else numbers
+    categories = category_scores(model.coding.categories.get(item.name, []))
     offsets = (0.5 + _GOLDEN * np.arange(len(means))) % 1
     scores = ndtri((np.arange(_POINTS)[:, None] + offsets) / _POINTS)[..., None]
     for start in range(0, len(lines), _PREDICTIONS_AT_ONCE):

@@ -21,6 +21,11 @@ def curve_variables(fitted: Fitted) -> list[Variable]:
     return [variable for variable in fitted.model.layout.variables if variable.has_curve]
 
 
+def main_variables(fitted: Fitted) -> list[Variable]:
+    """Those that plots show: not the items of a latent variable, even if they have terms of their own."""
+    return [variable for variable in curve_variables(fitted) if variable.latent or not variable.is_indicator]
+
+
 def number_array(values: Any, name: str) -> np.ndarray:
     try:
         array = np.atleast_1d(np.asarray(values))
@@ -42,7 +47,7 @@ def check_extrapolation(fitted: Fitted, times: np.ndarray) -> None:
         )
 
 
-def _average_basis(fitted: Fitted, group: int, times: np.ndarray, theta: np.ndarray) -> np.ndarray:
+def average_basis(fitted: Fitted, group: int, times: np.ndarray, theta: np.ndarray) -> np.ndarray:
     """The basis at these times, with the covariates at the group's averages."""
     model = fitted.model
     of_time = model.columns([column.part(of_covariates=False) for column in model.layout.basis.columns], times, {})
@@ -69,7 +74,7 @@ def _frame(fitted: Fitted, names: list[Any], axis: str, points: np.ndarray, **co
     return pd.DataFrame(columns, index=index).reset_index()
 
 
-def _default_times(fitted: Fitted) -> np.ndarray:
+def default_times(fitted: Fitted) -> np.ndarray:
     """Across the observed range, finely enough to draw the fastest cycle."""
     first, last = fitted.descriptives.time_range
     waves = [basis.shortest_wave for basis in fitted.model.graph.bases]
@@ -78,9 +83,7 @@ def _default_times(fitted: Fitted) -> np.ndarray:
     )
 
 
-def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
-    layout, variables = fitted.model.layout, curve_variables(fitted)
-    times = _default_times(fitted) if times is None else number_array(times, "times")
+def check_mean_curve(fitted: Fitted, times: np.ndarray) -> None:
     check_extrapolation(fitted, times)
     warn(
         f"The mean curve holds {name} at its average over all occasions. For the course after an event, give predict() "
@@ -88,11 +91,17 @@ def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
         for name, (function, source, _) in fitted.model.graph.derived.items()
         if function == "decay"
     )
+
+
+def mean_curve(fitted: Fitted, times: Any, level: float) -> pd.DataFrame:
+    layout, variables = fitted.model.layout, curve_variables(fitted)
+    times = default_times(fitted) if times is None else number_array(times, "times")
+    check_mean_curve(fitted, times)
     rows = [layout.index[variable] for variable in variables]
     mean, error, critical = by_group(
         fitted,
         lambda group, theta: (
-            average_coefficients(fitted, group, theta)[rows] @ _average_basis(fitted, group, times, theta).T
+            average_coefficients(fitted, group, theta)[rows] @ average_basis(fitted, group, times, theta).T
         ),
         level,
     )
@@ -123,11 +132,10 @@ def autocorrelation(fitted: Fitted, lags: Any, level: float) -> pd.DataFrame:
     return _correlations(fitted, pairs, np.abs(lags), lags, level).rename(columns={"correlation": "autocorrelation"})
 
 
-def cross_correlation(fitted: Fitted, level: float) -> pd.DataFrame:
-    """Of each curve at t with each later-named curve at t + lag."""
-    lags = default_lags(fitted)
-    lags = np.concatenate([-lags[:0:-1], lags])
-    return _correlations(fitted, list(combinations(curve_variables(fitted), 2)), lags, lags, level)
+def cross_correlation(fitted: Fitted, lags: np.ndarray, level: float) -> pd.DataFrame:
+    """Of each curve at t with each later-named curve at t + lag, and at t - lag."""
+    lags = np.unique(np.concatenate([-lags, lags]))
+    return _correlations(fitted, list(combinations(main_variables(fitted), 2)), lags, lags, level)
 
 
 def _correlations(
@@ -153,7 +161,7 @@ def _correlation(
         fitted.descriptives.mean_time[group] + np.maximum(-lags, 0),
         fitted.descriptives.mean_time[group] + np.maximum(lags, 0),
     )
-    bases = [_average_basis(fitted, group, time, theta) for time in times]
+    bases = [average_basis(fitted, group, time, theta) for time in times]
     if model.graph.person_variables:
         theta = typical_person(model.own, theta, fitted.descriptives.covariate_means[group])
         bases = [basis[:, model.own.columns] for basis in bases]

@@ -1,4 +1,4 @@
-"""Data from a fit, or from a model with its values written in."""
+"""Responses drawn from a model, and a fit's own persons with new ones."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,27 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ... import limits
-from ...data.assemble import Learning, assemble
 from ...data.derived import derive, sources_of
-from ...data.frames import Frame
 from ...data.panel import Coding, Panel
-from ...data.values import category_numbers
+from ...data.values import category_numbers, category_scores
 from ...engine.likelihood.places import gather
 from ...engine.likelihood.posterior import prior_processes
 from ...engine.likelihood.random_streams import Purpose, generator
 from ...engine.likelihood.threads import single_threaded_blas
-from ...engine.optimiser.cholesky_blocks import CovarianceBlock, connected_variances
 from ...engine.persons.draws import draw_persons
 from ...engine.persons.person_model import SAMPLED_RESIDUAL
-from ...errors import DataError, ModelError, check_count, listing, warn
-from ...fitting.binding import plan_coding
-from ...model.builder import build_graph
-from ...model.graph import Graph, Role
-from ...model.groups import Grouping
-from ...model.person_level import implied_person_columns
+from ...errors import ModelError, check_count, listing, warn
 from ...results.fitted import Fitted, Model
-from ...results.options import Options
-from ...syntax.parser import parse_statements
 
 _SPARE_ROUNDS = 200
 
@@ -78,7 +68,7 @@ def _draw_series(model: Model, theta: np.ndarray, panel: Panel, seed: int) -> tu
     return items, variables
 
 
-def _check_counts(model: Model, items: np.ndarray) -> None:
+def check_counts(model: Model, items: np.ndarray) -> None:
     for item, values in zip(model.graph.observed, items.T):
         if item.kind.is_count and (values > limits.LARGEST_COUNT).any():
             raise ModelError(
@@ -88,7 +78,7 @@ def _check_counts(model: Model, items: np.ndarray) -> None:
             )
 
 
-def _true_curves(model: Model, variables: np.ndarray) -> dict[str, np.ndarray]:
+def true_curves(model: Model, variables: np.ndarray) -> dict[str, np.ndarray]:
     """And the person-level variables that no column shows."""
     shown = (v for v in model.layout.variables if v.has_curve or (v.per_person and (v.latent or v.part_of)))
     return {f"true_{variable.name}": variables[:, model.layout.index[variable]] for variable in shown}
@@ -104,8 +94,8 @@ def categories_of(places: np.ndarray, labels: list[str]) -> Any:
 
 def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
     model, panel, coding = fitted.model, fitted.data("simulate()"), fitted.model.coding
-    items, variables, panel = _draw_in_turn(model, fitted.theta, panel, np.isnan(panel.values), seed)
-    _check_counts(model, items)
+    items, variables, panel = draw_in_turn(model, fitted.theta, panel, np.isnan(panel.values), seed)
+    check_counts(model, items)
     columns: dict[str | None, Any] = {coding.id: panel.ids[panel.person], coding.time: panel.time}
     for name, values in ((name, panel.covariates[name]) for name in coding.covariates):
         columns[name] = (
@@ -116,7 +106,7 @@ def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
     for name, values in zip(coding.items, items.T):
         columns[name] = categories_of(values, coding.categories[name]) if name in coding.categories else values
     columns.pop(None, None)
-    frame = pd.DataFrame(columns | (_true_curves(model, variables) if curves else {}))
+    frame = pd.DataFrame(columns | (true_curves(model, variables) if curves else {}))
     warn(
         f"Where the fit used {name} only for {listing(coding.derived)}, as in each person's first row, it keeps its "
         "real values. Remove those before you share this data."
@@ -126,7 +116,7 @@ def simulate_fit(fitted: Fitted, seed: int, curves: bool) -> pd.DataFrame:
     return _with_history(frame, panel.history, coding) if panel.history else frame
 
 
-def _draw_in_turn(
+def draw_in_turn(
     model: Model, theta: np.ndarray, panel: Panel, missing: np.ndarray | bool, seed: int
 ) -> tuple[np.ndarray, np.ndarray, Panel]:
     """As `draw`, and the panel with its derived covariates made from the new items.
@@ -143,11 +133,8 @@ def _draw_in_turn(
         is_used, columns = history.values[:, 0] == 1, dict(history.covariates)
         for name in own:
             values, columns[name] = items[:, coding.items.index(name)], columns[name].copy()
-            columns[name][is_used] = (
-                np.asarray(categories_of(values, coding.categories[name]), dtype=float)
-                if name in coding.categories
-                else values
-            )
+            scores = np.append(category_scores(coding.categories.get(name, [])), np.nan)
+            columns[name][is_used] = scores[np.nan_to_num(values, nan=-1).astype(int)] if len(scores) > 1 else values
         if all(np.allclose(columns[name], history.covariates[name], 1e-12, 0, True) for name in own):
             return items, variables, panel
         history = derive(replace(history, covariates=columns), coding.derived)
@@ -164,74 +151,7 @@ def _with_history(frame: pd.DataFrame, history: Panel, coding: Coding) -> pd.Dat
     frame = frame.set_axis(np.flatnonzero(history.values[:, 0])).reindex(np.arange(len(history.time)))
     columns = {coding.id: history.ids[history.person], coding.time: history.time}
     columns |= {name: history.covariates[name] for name in sources_of(coding.derived) if name not in coding.levels}
+    for name, labels in coding.categories.items():
+        if name in columns and category_numbers(labels) is None:
+            columns[name] = categories_of(columns[name] - 1, labels)
     return frame.assign(**{name: values for name, values in columns.items() if name})
-
-
-def simulate(model: str, design: Any, options: Options, curves: bool) -> pd.DataFrame:
-    statements = parse_statements(model)
-    graph = build_graph(statements)
-    frame = Frame(design, options.id or "id")
-    uses_c = any(modifier.by_group for parameter in graph.parameters for modifier in parameter.modifiers)
-    group = options.group or (frame.match("group") if uses_c and graph.bar is None else None)
-    coding = plan_coding(graph, frame, replace(options, group=group))
-    for name in (name for name in sources_of(coding.derived) if name in coding.items):
-        frame = frame.with_column(pd.Series(0.0, range(frame.length), name=name), frame)
-    assembled = assemble(frame, replace(coding, items=[]), Learning(group_order_matters=uses_c))
-    if len(assembled.source_rows) < frame.length:
-        raise DataError(f"Every row of the design needs its id, time, group and covariates. {assembled.warnings[-1]}")
-    warn(assembled.warnings)
-    coding = replace(assembled.coding, items=coding.items, categories=_written_categories(graph))
-    coding.person_items = implied_person_columns(
-        graph, {*coding.covariates, *coding.derived} - set(coding.person_level)
-    )
-    bound = Model(statements, coding, Grouping(tuple(coding.groups)), False, assembled.panel.time)
-    items, variables, _ = _draw_in_turn(
-        bound, _written_theta(bound, assembled.panel), assembled.panel, False, options.seed
-    )
-    _check_counts(bound, items)
-    columns = {
-        item.name: values.astype(int) if item.thresholds or item.kind.is_count else values
-        for item, values in zip(bound.graph.observed, items.T)
-    }
-    columns |= _true_curves(bound, variables) if curves else {}
-    order, result = np.argsort(assembled.source_rows), frame.table.copy()
-    for name, values in columns.items():
-        result[name] = values[order]
-    return result
-
-
-def _written_categories(graph: Graph) -> dict[str, list[str]]:
-    return {v.name: [str(code) for code in range(max(v.thresholds) + 1)] for v in graph.observed if v.thresholds}
-
-
-def _written_theta(model: Model, panel: Panel) -> np.ndarray:
-    table, layout = model.table, model.layout
-    unsaid = [entry for entry in table.free if entry.start is None]
-    lacking = [
-        r.name
-        for r in unsaid
-        if r.label or not (r.parameter.role in (Role.INTERCEPT, Role.OFFSET) or r.parameter.between)
-    ]
-    if lacking:
-        raise ModelError(
-            f"To simulate, the model needs a value for {listing(lacking)}. Write them in, as in "
-            "f =~ y1 + 0.8*y2; f ~ gp(se, variance=1, lengthscale=0.3); y1 ~~ 0.5*y1."
-        )
-    free = np.array([entry.start or 0.0 for entry in table.free])
-    theta = table.theta(free)
-    if np.isnan(layout.paths.total_effects(theta)).any():
-        raise ModelError("The values of a feedback loop multiply to 1, so it has no solution. Change one of them.")
-    for variable in model.graph.observed:
-        if np.any(np.diff(theta[:, layout.places(list(variable.thresholds.values()))]) <= 0):
-            raise ModelError(f"The thresholds of {variable.text} must rise from t1 upwards. Correct their values.")
-    for variances, covariances in connected_variances(layout):
-        for group in range(table.group_count):
-            CovarianceBlock(table, layout, group, variances, covariances).check(free)
-    drift = layout.kernels.drift
-    if drift.size and not (model.graph.rvs and model.own.moves_drift.any()):
-        plain = layout.kernels.without_drift(theta[panel.group], model.sample(panel).kernel_covariates)
-        if not (drift.growth(drift.matrix(plain)) < 0).all():
-            raise ModelError(
-                "With these drifts the processes grow without end. Make the drifts or the lengthscales smaller."
-            )
-    return theta

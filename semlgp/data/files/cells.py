@@ -10,6 +10,10 @@ EXACT = 2**53
 
 # Some exports put a number in quotes inside the cell. Excel's ways to do so are ="7" and '7.
 _QUOTED = re.compile(r"""=?["'\u201c\u2018]+\s*(NA|[-+\u2212\d.,:/ eETZ]*?)\s*["'\u201d\u2019]+|'([-+\d.,]+)""")
+# 1 - Never, (1) Never, or Never (1). Words must follow the mark, so that "1-2 times" is not taken for 1.
+_NUMBERED = re.compile(
+    r"[(\[]?([-+\u2212]?\d+)\s*[-\u2013\u2014=:.)\](]+\s*[\"']?[^\W\d].*|[^\W\d].*[(\[]([-+\u2212]?\d+)[)\]]", re.DOTALL
+)
 _DATE_OR_CLOCK = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
 
 
@@ -25,6 +29,12 @@ def to_number(value: Any) -> float | None:
         return float(value)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def code_of(value: Any) -> float | None:
+    """Its number, also that of an answer such as "1 - Never"."""
+    found = _NUMBERED.fullmatch(value[:200]) if isinstance(value, str) else None
+    return to_number((found[1] or found[2]) if found else value)
 
 
 def is_figure(cell: Any) -> bool:

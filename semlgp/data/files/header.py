@@ -49,10 +49,14 @@ def _holds_figures(cells: list[Any]) -> bool:
 
 
 def starts_with_data(grid: pd.DataFrame) -> bool:
-    """The first row has figures, and any words in it come again in their columns, as ids do."""
+    """The first row has figures wherever the rest has, and most of its words come again in their columns, as ids do."""
     filled = [column for column in _columns(grid) if not _is_missing(column[0])]
-    figures = [is_figure(first) for first, *_ in filled]
-    return any(figures) and all(is_one or first in rest for is_one, (first, *rest) in zip(figures, filled))
+    figures = [first for first, *_ in filled if is_figure(first)]
+    names = [column for column in filled if not is_figure(column[0]) and column[0] not in column[1:]]
+    # Occasions and years serve as names, but fractions and dates of answers do not.
+    could_be_names = all((to_number(cell) or 0.5) % 1 == 0 or cell in ("0", 0) for cell in figures)
+    is_note = not any(_holds_figures(rest) for _, *rest in names) and not any(column is filled[0] for column in names)
+    return bool(figures) and (not names or (is_note and not could_be_names))
 
 
 def starts_with_names(grid: pd.DataFrame) -> bool:

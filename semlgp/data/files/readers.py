@@ -88,6 +88,8 @@ def read_content(raw: bytes, name: str, reading: Reading, is_zipped: bool = Fals
             if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                 return _read_archive(archive, reading, is_zipped)
             kind = "Excel"
+        if raw.startswith((b"A\n2\n", b"A\n3\n", b"RDA2\n", b"RDA3\n")):
+            raise DataError(f"{name} was saved by R with ascii=TRUE. Save it again without that option.")
         text, doubts = decode(raw, reading.encoding) if kind == "text" else ("", [])
         kind = "JSON" if is_json(text) else kind
         for option, kinds in _APPLIES_TO.items():

@@ -119,6 +119,8 @@ def _typed(values: list[Any], numbers: list[float] | None, is_id: bool, codes: n
     if numbers is not None:
         is_code = any(isinstance(value, str) and _CODE.fullmatch(value) for value in present)
         merges_ids = is_id and len({number for number in numbers if number == number}) < len(set(present))
+        # In another file of the same study, 1.1 and 1.10 may be two persons.
+        is_code |= is_id and any(isinstance(value, str) and re.search(r"[.,]\d*[1-9]0+$", value) for value in present)
         if not (is_code or merges_ids):
             return pd.Series(np.array([*numbers, np.nan])[codes])
     if present and all(str(value).lower() in TRUTH for value in present):

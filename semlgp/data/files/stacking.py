@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...errors import DataError, counted, discreet, listing
+from .cells import to_number
 from .table import Table
 
 _PERSON_COLUMN = re.compile(r"participant|subject|person|patient|\b(user|p|pp)?_?id\b", re.IGNORECASE)
@@ -31,15 +33,52 @@ def stack(tables: Sequence[tuple[str, Table]], id_column: str) -> Table:
             break
     if lacking:
         warnings += _other_persons(frames)
-        frames = [frame.assign(**{id_column: _stem(name)}) for (name, _), frame in zip(tables, frames)]
-    whole = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+        frames = [
+            frame.assign(**{id_column: own}) for own, frame in zip(_persons([name for name, _ in tables]), frames)
+        ]
+    frames = [frame for frame in frames if len(frame)] or frames
+    whole = pd.concat(frames, ignore_index=True)
+    for column in whole:
+        warnings += _keep_order(whole, column, [frame[column] for frame in frames if column in frame])
     whole.attrs = _joint_attrs([table.frame.attrs for _, table in tables])
     hint = next((table.hint for _, table in tables if table.hint), "")
     return Table(whole, warnings, hint, tuple((name, len(table.frame)) for name, table in tables))
 
 
-def _stem(name: str) -> str:
-    return PurePath(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", name)).stem
+def _persons(names: list[str]) -> list[str]:
+    """The files' names without their endings. Where those repeat, the folders are part of the name."""
+    paths = [PurePath(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", name)).with_suffix("") for name in names]
+    if len({path.name for path in paths}) == len(paths):
+        return [path.name for path in paths]
+    if len(set(paths)) < len(paths):
+        twice = next(path for path in paths if paths.count(path) > 1)
+        raise DataError(f'{twice} is there in two formats. Choose one with a pattern, such as "{twice.parent}/*.csv".')
+    parts = [path.parts for path in paths]
+    if len(set(map(len, parts))) == 1:
+        parts = list(zip(*(level for level in zip(*parts) if len(set(level)) > 1)))
+    return ["/".join(own) for own in parts]
+
+
+def _keep_order(whole: pd.DataFrame, column: Any, pieces: list[pd.Series]) -> list[str]:
+    """Each file's factor has only the levels that occur in it, and pandas then makes plain values of them all."""
+    if isinstance(whole[column].dtype, pd.CategoricalDtype):
+        return []
+    if not all(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces):
+        return []
+    orders = [list(piece.cat.categories) for piece in pieces]
+    levels = list(dict.fromkeys(level for order in sorted(orders, key=len, reverse=True) for level in order))
+    if None not in (numbers := list(map(to_number, levels))):
+        is_falling = any(len(order) > 1 and (to_number(order[0]) or 0) > (to_number(order[1]) or 0) for order in orders)
+        levels = [levels[k] for k in np.argsort(np.array(numbers))[:: -1 if is_falling else 1]]
+    elif len(levels) > max(map(len, orders)):
+        levels = []
+    if not any(piece.cat.ordered for piece in pieces):
+        whole[column] = pd.Categorical(whole[column], levels or None)
+    elif levels and all(order == [level for level in levels if level in order] for order in orders):
+        whole[column] = pd.Categorical(whole[column], levels, ordered=True)
+    else:
+        return [f"The files give the categories of {column} no common order. If you use it, give it in categories."]
+    return []
 
 
 def _respelled(frame: pd.DataFrame, spellings: dict[str, str]) -> pd.DataFrame:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.graph import Role
+from ..likelihood.complex_step import value_and_jacobian
+from ..optimiser.coordinates import CoordinateSpace
 from ..optimiser.objective import PERSON_ELEMENTS, Objective, PersonInformation
 from .maximum_likelihood import Maximum
 
@@ -67,9 +69,10 @@ def jackknife(maximum: Maximum, jacobian: np.ndarray) -> tuple[Jackknife, Jackkn
     to_free = whitener.T @ jacobian
     powers = (_POWER_FOR_ERRORS, _POWER_FOR_SCALE if whole.layout.graph.processes else _POWER_FOR_ERRORS)
     sums = {power: _Sums(whole.groups, jacobian.shape[1]) for power in powers}
+    plain = _PlainCoordinates(maximum)
     for persons, scores, matrices in _in_batches(maximum):
         for power, own in sums.items():
-            curved = matrices + _change_of_curvature(maximum, persons, scores, power)
+            curved = matrices + plain.change_of_curvature(persons, scores, power)
             shares = whitener.T @ curved @ whitener * (is_location[:, None] == is_location)
             moves, alone = _newton_steps(scores @ whitener, (shares + shares.mT) / 2)
             own.add(whole.sample.group[persons], moves @ to_free, alone @ to_free)
@@ -99,16 +102,44 @@ def _newton_steps(scores: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, n
     return steps, vectors.swapaxes(1, 2)[np.hypot(values, rotated) < _ALONE]
 
 
-def _change_of_curvature(maximum: Maximum, persons: np.ndarray, scores: np.ndarray, power: float) -> np.ndarray:
+class _PlainCoordinates:
+    """In large fits the optimiser bends a drift system's coordinates further. The step must not depend on that."""
+
+    def __init__(self, maximum: Maximum) -> None:
+        self.space, self.x, self.held = maximum.objective.space, maximum.x, maximum.degeneracies.held
+        self.jacobian: np.ndarray | None = None
+        if found := self.space.by_rates_alone():
+            self.space, into_plain = found
+            self.x, self.jacobian = value_and_jacobian(into_plain, maximum.x)
+            # The map is linear but for the lengthscales, so its second derivatives all involve one of them.
+            ends = [
+                [value_and_jacobian(into_plain, maximum.x + h * axis)[1] for h in (1e-4, -1e-4)]
+                for axis in np.eye(len(self.x))[self.space.logs]
+            ]
+            self.bends = np.array([(above - below) / 2e-4 for above, below in ends])
+
+    def change_of_curvature(self, persons: np.ndarray, scores: np.ndarray, power: float) -> np.ndarray:
+        if self.jacobian is None:
+            return _change_of_curvature(self.space, self.x, self.held, persons, scores, power)
+        scores, logs = np.linalg.solve(self.jacobian, scores.T).T, self.space.logs
+        gain = np.zeros((len(persons), len(self.x), len(self.x)))
+        gain[:, logs] = np.einsum("lju,nu->nlj", self.bends, scores)
+        gain[:, :, logs] = gain[:, logs].mT
+        own = _change_of_curvature(self.space, self.x, self.held, persons, scores, power)
+        return gain + self.jacobian @ own @ self.jacobian.T
+
+
+def _change_of_curvature(
+    space: CoordinateSpace, x: np.ndarray, held: set[int], persons: np.ndarray, scores: np.ndarray, power: float
+) -> np.ndarray:
     """What each H_i gains if the step is in the roots of that person's variances, and this power of their lengthscales.
 
     The coordinates are logs for lengthscales, and for the effects of covariates.
     """
-    space, x = maximum.objective.space, maximum.x
     table, layout = space.table, space.layout
     (free, jacobian), gain = space.linearise(x), np.zeros((len(persons), len(x), len(x)))
     covariates = dict(zip(layout.kernels.links, space.start.sample.kernel_covariates[persons].T))
-    for k in sorted({*space.logs, *space.squares} - maximum.degeneracies.held):
+    for k in sorted({*space.logs, *space.squares} - held):
         entry, about = table.free[k], table.free[k].parameter.about
         if about and about.role == "lengthscale":
             weights = power * scores[:, k]

@@ -6,6 +6,7 @@ kernel parameters are logarithms; covariance matrices are Cholesky factors; the 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from math import isfinite
 
@@ -21,6 +22,10 @@ from .cholesky_blocks import CovarianceBlock, connected_variances
 
 # Means this many sds from zero tie intercepts to loadings too tightly for fixed linear steps.
 _FAR_FROM_ZERO = 30.0
+# With fewer rows, a process that is nearly white or nearly constant is often a second optimum within a unit or two.
+_DECISIVE_ROWS = 10_000
+# Beyond these, the search takes shortcuts.
+MANY_PARAMETERS = 40
 
 
 class CoordinateSpace:
@@ -41,6 +46,7 @@ class CoordinateSpace:
         self.centre[positive] = np.where(
             self.centre[positive] > 0, self.centre[positive], start.steps.diagonal()[positive]
         )
+        self._follows_slowness = self.is_decisive or len(parameters) > MANY_PARAMETERS
         self._link_means, self._drift_powers = self._centre_links(), self._scale_drifts()
         self._positive_entries = np.flatnonzero([entry.parameter.is_positive for entry in table.entries])
         self._rising = np.setdiff1d(np.arange(len(self.layout.thresholds)), self.layout.first_threshold)
@@ -68,6 +74,11 @@ class CoordinateSpace:
         wanted = parameters + [link for parameter in parameters for link in parameter.links if with_links]
         own = [k for k, entry in enumerate(self.table.free) if entry.parameter in wanted and k not in self.pinned]
         return np.array(own, dtype=np.intp)
+
+    @property
+    def is_decisive(self) -> bool:
+        """Whether there is so much data that one exp for each variable has a single optimum."""
+        return len(self.start.sample.time) >= _DECISIVE_ROWS
 
     @property
     def free_links(self) -> np.ndarray:
@@ -118,7 +129,8 @@ class CoordinateSpace:
 
         While a process is fast, its variance stays and its drifts follow the root of its rate, which keeps the system
         stable. Once it is slow, the data shows its driving noise and its drifts, so those stay. Its rate can then reach
-        zero along one coordinate, and not along a curved ridge.
+        zero along one coordinate, and not along a curved ridge. Small fits do without that second part: it is quick,
+        but draws them past a better optimum.
         """
         entries, graph = self.table.free, self.table.graph
         powers, system = np.zeros((2, len(entries), len(entries))), graph.drift_system
@@ -135,11 +147,38 @@ class CoordinateSpace:
     def _log_scales(self, x: np.ndarray, free: np.ndarray) -> np.ndarray | None:
         """Of the factors by which covariates' effects and lengthscales move the other parameters."""
         logs = None if self._link_means is None else (free - self.centre) @ self._link_means
-        if self._drift_powers is None:
-            return logs
+        return logs if self._drift_powers is None else self._drift_logs(x) + (0.0 if logs is None else logs)
+
+    def _drift_logs(self, x: np.ndarray) -> np.ndarray:
+        assert self._drift_powers is not None
         own, (of_variances, of_drifts) = x[:, self.logs], self._drift_powers
-        slowness = np.log((1 + np.exp(own)) / 2)
-        return slowness @ of_variances + (slowness - own) @ of_drifts + (0.0 if logs is None else logs)
+        slowness = np.log((1 + np.exp(own)) / 2) * self._follows_slowness
+        return slowness @ of_variances + (slowness - own) @ of_drifts
+
+    def by_rates_alone(self) -> tuple[CoordinateSpace, Callable[[np.ndarray], np.ndarray]] | None:
+        """The space in which drifts follow the rates' roots however slow those are, and the map of points into it."""
+        if self._drift_powers is None or not self._follows_slowness:
+            return None
+        plain, drifts = copy(self), np.flatnonzero(self._drift_powers[1].any(axis=0))
+        plain._follows_slowness, offsets = False, self.centre[drifts] / self.start.steps[drifts, drifts]
+
+        def into_plain(x: np.ndarray) -> np.ndarray:
+            moved, roots = x.copy(), np.exp((self._drift_logs(x) - plain._drift_logs(x)) / 2)
+            moved[:, drifts] = (x[:, drifts] + offsets) * roots[:, drifts] ** 2 - offsets
+            moved[:, self.squares] *= roots[:, self.squares]
+            for block in self.blocks:
+                variances, (rows, columns) = block.owned.diagonal(), np.nonzero(block.owned >= 0)
+                factor = np.eye(block.size) if block.factor is None else block.factor
+                lower = np.zeros((len(x), block.size, block.size), dtype=x.dtype)
+                lower[:, rows, columns] = x[:, block.owned[rows, columns]]
+                by_row = np.where(variances >= 0, roots[:, variances], 1.0)[:, :, None]
+                if (by_row != 1).any():
+                    moved[:, block.owned[rows, columns]] = np.linalg.solve(factor, by_row * (factor @ lower))[
+                        :, rows, columns
+                    ]
+            return moved
+
+        return plain, into_plain
 
     def _is_far_from_zero(self) -> bool:
         moments, layout = self.start.moments, self.layout

@@ -55,3 +55,13 @@ def common_time_scales(space: CoordinateSpace, x: np.ndarray, axes: list[Axis]) 
         for axis in axes:
             start = axis.placed(space, start, np.log(time))
         yield start
+
+
+def mixed_time_scales(space: CoordinateSpace, axes: list[Axis]) -> Iterator[np.ndarray]:
+    """The starting values with all these lengthscales at the gap, but for one in turn at four gaps, or at sixteen."""
+    gap = space.start.schedule.gap
+    for slow, factor in ((axis, factor) for axis in axes for factor in (4, 16)):
+        start = space.origin
+        for axis in axes:
+            start = axis.placed(space, start, np.log(gap * (factor if axis is slow else 1)))
+        yield start

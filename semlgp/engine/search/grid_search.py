@@ -12,10 +12,17 @@ import numpy as np
 
 from ...model.graph import Role
 from ..optimiser.bfgs import Ascent, bfgs
-from ..optimiser.coordinates import CoordinateSpace
+from ..optimiser.coordinates import MANY_PARAMETERS, CoordinateSpace
 from ..optimiser.objective import Objective, Point
 from .covariate_effects import CovariateEffects
-from .extra_starts import common_time_scales, exchanged, nearly_white, noise_coordinates, without_rhythm
+from .extra_starts import (
+    common_time_scales,
+    exchanged,
+    mixed_time_scales,
+    nearly_white,
+    noise_coordinates,
+    without_rhythm,
+)
 from .grids import GRID_STEP, Axis, find_axes, is_plain
 from .periodogram import schedule_cycle
 from .profile_likelihood import Profile
@@ -31,8 +38,6 @@ _PEAK_TOLERANCE = 0.02
 _NEW_OPTIMUM, _MOST_ROUNDS = 0.1, 3
 # A rival start is dropped if it levels off this far below the best.
 _FAR, _MOST_STEPS = 10.0, 60
-# With more parameters than these, it is also dropped once it is plainly on its way to the best.
-_MANY_PARAMETERS = 40
 
 
 def search(objective: Objective) -> Ascent:
@@ -40,7 +45,7 @@ def search(objective: Objective) -> Ascent:
     space, axes = objective.space, find_axes(objective.space)
     if len(drifts := space.coordinates_of(space.table.graph.with_role(Role.DRIFT))):
         return _search_drifts(objective, drifts, axes)
-    if _has_one_exp_each(space, axes) and (found := _from_both_ends(objective, axes)):
+    if _has_one_exp_each(space, axes) and space.is_decisive and (found := _from_both_ends(objective, axes)):
         return found
     whole = _Search(objective, [axis for axis in axes if not (axis.is_period and axis.is_started(space))])
     if periods := _known_periods(space, axes):
@@ -48,6 +53,8 @@ def search(objective: Objective) -> Ascent:
         axes = find_axes(smaller.space)
         whole.release(_Search(smaller, axes).sweep(axes))
     best = whole.sweep([axis for axis in whole.axes if not periods or axis.is_period or len(axis.links)])
+    if _has_one_exp_each(space, axes) and len(space.origin) <= MANY_PARAMETERS:
+        whole.try_starts(mixed_time_scales(space, axes))
     if len(links := space.free_links) and axes:
         whole.release(search(_pinned(objective, dict(zip(links.tolist(), space.without_effect(links))))))
         if whole.best.predicted_value > best.predicted_value + _NEW_OPTIMUM:
@@ -87,10 +94,13 @@ def _search_drifts(objective: Objective, drifts: np.ndarray, axes: list[Axis]) -
     space, whole = objective.space, _Search(objective, axes)
     members = [axis for axis in axes if axis.process in space.table.graph.drift_system]
     without = _pinned(objective, dict(zip(drifts.tolist(), space.origin[drifts])))
-    # One exp for each variable has a single optimum on real data, which needs no profile.
-    is_single = len(members) == len(axes) and not len(space.free_links)
-    whole.release(bfgs(without, space.origin, 0.3) if is_single else search(without))
+    # On large real data, one exp for each variable has a single optimum, which needs no profile.
+    is_single = len(members) == len(axes) and not len(space.free_links) and space.is_decisive
+    first = bfgs(without, space.origin, 0.3) if is_single else search(without)
+    whole.release(first)
     whole.try_starts(common_time_scales(space, whole.best.point.x, members))
+    if not space.is_decisive and len(space.origin) <= MANY_PARAMETERS:
+        whole.try_starts(mixed_time_scales(space, members))
     return whole.best
 
 
@@ -243,8 +253,8 @@ class _Search:
         return self.best.predicted_value - before.predicted_value
 
     def _best_of_starts(self, best: Ascent, starts: Iterable[np.ndarray]) -> Ascent:
-        """Maximise from each start for as long as it might overtake the best."""
-        is_costly = len(self.space.origin) > _MANY_PARAMETERS and _has_one_exp_each(self.space, self.axes)
+        """Maximise from each start for as long as it might overtake the best, and if that is costly, until it nears it."""
+        is_costly = len(self.space.origin) > MANY_PARAMETERS and _has_one_exp_each(self.space, self.axes)
 
         def is_beaten(point: Point, gain: float) -> bool:
             is_back = (

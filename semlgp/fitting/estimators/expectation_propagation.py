@@ -8,6 +8,7 @@ from .estimator import Estimator
 
 class ExpectationPropagation(Estimator):
     name, title, loglik_title = "ep", "EP", "Log-likelihood (approximate)"
+    in_words = "approximate maximum likelihood (expectation propagation)"
     comparison_warnings = (
         'EP log-likelihoods are approximate, and can be off by many units. To publish a test, use estimator="stem".',
     )

@@ -226,3 +226,24 @@ def test_where_pandas_is_needed_the_error_has_the_line(spoil, message, tmp_path)
     for line in str(caught.value).split("\n")[1:]:
         exec(line.strip(), names)
     assert list(bound(MODEL, names["data"]).panel.values[:, 0]) == list(PLAIN["y"])
+
+
+def test_a_folder_for_each_person(tmp_path):
+    for name, content in EACH.items():
+        (tmp_path / name[:-4]).mkdir()
+        written(tmp_path / name[:-4], content, "diary.csv")
+    assert_plain(str(tmp_path / "*" / "*.csv"))
+
+
+def test_ids_and_factors_across_files(tmp_path):
+    for k, (person, own) in enumerate(zip(("1.1", "1.10", "01", "1"), (PLAIN[:4], PLAIN[4:8], PLAIN[8:], PLAIN[:4]))):
+        written(tmp_path, own.assign(id=person).to_csv(index=False), f"{k}.csv")
+        own.assign(y=pd.Categorical(own["y"].astype(str), ordered=True)).to_parquet(tmp_path / f"{k}.parquet")
+    found = bound(MODEL, str(tmp_path / "*.csv"))
+    assert len(found.panel.ids) == 4 and "leading zeros" in found.warnings[0]
+    assert bound(MODEL, str(tmp_path / "[012]*.parquet")).model.coding.categories == {"y": list("12345")}
+
+
+def test_a_note_in_the_first_row_does_not_make_it_a_header(tmp_path):
+    with pytest.warns(SemlgpWarning, match="no header"):
+        assert len(read_data(written(tmp_path, BODY.replace("\n", ",\n").replace(",\n", ",ill\n", 1)))) == 12

@@ -160,3 +160,14 @@ def test_real_persons():
     )
     assert (default / robust).dropna().between(1, 1.3).all()
     assert (default / standard).filter(regex="=~sad|~~").min() > 3.5
+
+
+@pytest.mark.parametrize("extra", ["", "; a ~~ 0*b.exp", "; b ~ start(0.3)*drift(a)"])
+def test_the_scaling_of_a_drift_system_does_not_move_the_jackknife(extra, monkeypatch):
+    truth = "a + b ~ gp(exp, variance=1, lengthscale=0.7); b ~ 0.8*drift(a); a ~~ 0.3*a; b ~~ 0.3*b"
+    data = semlgp.simulate(truth, semlgp.design(20, 10))
+    data[["a", "b"]] *= np.random.default_rng(0).lognormal(0, 0.3, (21, 2))[data["id"]]
+    model = f"a + b ~ gp(exp) + drift(a + b){extra}"
+    scaled = estimates(semlgp.fit(model, data), "se")
+    monkeypatch.setattr("semlgp.engine.optimiser.coordinates._DECISIVE_ROWS", 0)
+    np.testing.assert_allclose(scaled, estimates(semlgp.fit(model, data), "se"), rtol=0.01)

@@ -217,8 +217,25 @@ def test_coordinates_are_recovered_from_parameters(two_scales, model, options):
 )
 def test_two_starts_find_what_the_profiles_do_for_one_exp_each(model, monkeypatch):
     data = real("covid")
+    monkeypatch.setattr("semlgp.engine.optimiser.coordinates._DECISIVE_ROWS", 0)
     quick = fit(model, data)
-    monkeypatch.setattr("semlgp.engine.search.grid_search._has_one_exp_each", lambda *_: False)
+    monkeypatch.undo()
     monkeypatch.setattr("semlgp.engine.optimiser.objective.has_stretches", lambda *_: False)
     assert quick.converged
     assert quick.loglik == pytest.approx(fit(model, data).loglik, abs=MISS)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("model", "first", "count", "loglik"),
+    [
+        ("irritable + anhedonia ~ gp(exp) + random(1)", 4, 10, -928.921),
+        ("tired + angry ~ gp(exp) + random(1)", 29, 10, -1154.768),
+        ("angry + worry ~ gp(exp) + random(1)", 8, 12, -1173.789),
+        ("tense + hungry ~ gp(exp) + drift(tense + hungry) + random(1)", 40, 15, -1703.613),
+        ("hungry + tired ~ gp(exp) + drift(hungry + tired) + random(1)", 8, 25, -3043.487),
+    ],
+)
+def test_the_best_known_optimum_of_few_real_persons(model, first, count, loglik):
+    data = real("covid")
+    assert fit(model, data[data["id"].isin(np.unique(data["id"])[first : first + count])]).loglik > loglik - MISS

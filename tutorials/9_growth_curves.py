@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 2. From growth curves to Gaussian processes
+# # 9. From growth curves to Gaussian processes
 #
 # **Did fertility fall along a simple curve in each country?**
 #
@@ -61,3 +61,15 @@ plt.show()
 #
 # Fit the exponential growth model, `births ~ exptrend() + random(exptrend())`. Where does its BIC fall? Then look at
 # `process.plot("residuals")`. Which assumption of all these models do the data break?
+#
+# ### Solution
+
+# %%
+exponential = semlgp.fit("births ~ exptrend() + random(exptrend())", data, **options)
+print(round(exponential.fit_measures()["bic"]))
+process.plot("residuals")
+plt.show()
+
+# %% [markdown]
+# Its BIC is near that of the linear growth model, and far above the process's. The residuals have heavy tails: all
+# these models give every country the same variance, and a few countries changed far more abruptly than the rest.

@@ -1,0 +1,246 @@
+"""Power by simulation: draw a study many times, fit it, and count how often the test rejects."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from ...errors import DataError, ModelError, SemlgpError, SemlgpWarning, check_count, listing
+from ...fitting.binding import bind
+from ...fitting.estimation import estimate
+from ...model.bases import BASES
+from ...model.builder import build_graph
+from ...model.graph import Role
+from ...model.kernels import KERNELS
+from ...model.table import Table
+from ...parallel import in_parallel
+from ...progress import progress_bar
+from ...results.estimates import parameter_estimates
+from ...results.fitted import Fitted
+from ...results.options import Options, as_list, options_of
+from ...syntax.parser import parse_statements
+from ...syntax.tree import Name, backticks, walk
+from ..simulation.freeing import without_values
+from ..simulation.studies import Study, fitted_study, written_study
+from .likelihood_ratio import compare
+from .wald import wald
+
+_BATCH = 10
+_COLUMNS = ["est", "se", "ci_lower", "ci_upper"]
+_NOT_TAKEN = ("cluster", "person_data", "sample_cov", "sample_mean", "sample_nobs", "missing_values", "categories")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rates: pd.DataFrame
+    estimates: pd.DataFrame
+    notes: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Trials:
+    """All that a worker needs, wherever it runs."""
+
+    study: Study
+    model: str
+    equations: str  # for a Wald test,
+    smaller: str  # or else the model for a likelihood ratio
+    options: Options
+    registered: tuple[dict[str, Any], dict[str, Any]]
+
+    def __call__(self, seeds: list[int]) -> list[tuple[float, pd.DataFrame | None, str]]:
+        """For each: the p-value, the estimates, and why there are none."""
+        KERNELS.update(self.registered[0])
+        BASES.update(self.registered[1])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SemlgpWarning)
+            return [self._trial(seed) for seed in seeds]
+
+    def _trial(self, seed: int) -> tuple[float, pd.DataFrame | None, str]:
+        data, options = self.study.data(seed), replace(self.options, seed=seed)
+        try:
+            fits = [estimate(bind(text, data, options), options, False) for text in (self.model, self.smaller) if text]
+            if not all(fit.results.converged for fit in fits):
+                return np.nan, None, "The fit did not converge."
+            if self.smaller:
+                test = compare(dict(zip(("model", "test"), fits)), {"test": "model"})[0]
+            else:
+                test = wald(fits[0], self.equations)
+        except SemlgpError as error:
+            return np.nan, None, str(error)
+        return float(test["pvalue"].iloc[-1]), parameter_estimates(fits[0], 0.95, False)[_COLUMNS], "There was no test."
+
+
+def power(
+    truth: Fitted | str, design: Any, test: Any, model: str | None, replications: int, alpha: Any, given: dict[str, Any]
+) -> Outcome:
+    check_count("replications", replications, 1)
+    if isinstance(alpha, bool) or not isinstance(alpha, float) or not 0 < alpha < 1:
+        raise ModelError(f"alpha is the level of the test, such as 0.05; it is {alpha!r}.")
+    options = options_of("power", given, without=_NOT_TAKEN)
+    is_curve = isinstance(design, Mapping) and all(
+        hasattr(own, "columns") or isinstance(own, str) for own in design.values()
+    )
+    rates, estimates, doubts, notes = {}, {}, [], []
+    with progress_bar("Simulated studies", options.progress) as tick:
+        designs = dict(design) if is_curve else {"": design}
+        for number, (name, own) in enumerate(designs.items()):
+            study = (
+                fitted_study(truth, own, options.seed)
+                if isinstance(truth, Fitted)
+                else written_study(truth, own, options)
+            )
+            text = model or _own_model(truth, study)
+            trials, table = _plan(study, text, test, _refitting(truth, study, text, given))
+            seeds = np.random.SeedSequence([options.seed, number]).generate_state(replications).tolist()
+            batches, found = [seeds[k : k + _BATCH] for k in range(0, replications, _BATCH)], []
+            for batch in in_parallel(trials, batches, options.n_jobs, "processes"):
+                found += batch
+                tick(number * replications + len(found), len(designs) * replications)
+            failures = [reason for pvalue, _, reason in found if np.isnan(pvalue)]
+            if len(failures) == replications:
+                raise DataError(f"None of the {replications} simulated studies gave a test. The first: {failures[0]}")
+            estimates[name] = _accuracy(study, table, [own for _, own, _ in found if own is not None])
+            tested = estimates[name].loc[_tested(table, trials)]
+            rates[name] = _rate(study, [pvalue for pvalue, _, _ in found], alpha, tested)
+            doubts += study.warnings + _doubts(study, failures, replications, name)
+    hypothesis = trials.equations or f"the smaller model {trials.smaller}"
+    notes.append(f"The test is of {hypothesis}, at the {alpha:g} level, in {replications:,} simulated studies.")
+    notes.append("The fitted model is: " + text.replace("\n", "; "))
+    notes.append(
+        "lower and upper bound the Monte Carlo error at 95%. bias and coverage are the tested parameters' worst."
+    )
+    frame = pd.DataFrame.from_dict(rates, orient="index").rename_axis("design")
+    stacked = pd.concat(estimates, names=["design"]) if is_curve else estimates[""]
+    return Outcome(frame, stacked, notes, list(dict.fromkeys(doubts)))
+
+
+def _own_model(truth: Fitted | str, study: Study) -> str:
+    return str(truth.model.graph) if isinstance(truth, Fitted) else without_values(truth, study.model.coding.group)
+
+
+def _refitting(truth: Fitted | str, study: Study, text: str, given: dict[str, Any]) -> Options:
+    """The options that the truth was fitted with, under the user's own."""
+    coding, table, conventions = study.assembled.coding, study.model.table, study.model.graph.conventions
+    statements = parse_statements(text)
+    names = {node.text for statement in statements for node in walk(statement) if isinstance(node, Name)}
+    own: dict[str, Any] = {"ordered": [item for item in study.model.coding.categories if item in names]}
+    own |= {"id": coding.id or (False if coding.one_person else None)}
+    own["time"] = coding.time if coding.time in study.design else None
+    graph = build_graph(statements)
+    by_option = table.grouping.by_option and graph.bar is None
+    if by_option:
+        own |= {"group": coding.group, "group_equal": table.grouping.equal, "group_partial": table.grouping.partial}
+    if coding.group and (by_option or (graph.bar and graph.bar.text == coding.group)):
+        own["group_label"] = coding.groups
+    if isinstance(truth, Fitted):
+        own |= {"std_lv": table.std_lv, "orthogonal": conventions.orthogonal, "fixed_x": conventions.fixed_x}
+        own |= {"effect_coding": conventions.effect_coding}
+        own |= {"estimator": truth.results.estimator} if text == str(truth.model.graph) else {}
+    return options_of(
+        conventions.function,
+        own
+        | {name: value for name, value in given.items() if name != "group" or not graph.bar}
+        | {"n_jobs": 1, "progress": False},
+    )
+
+
+def _plan(study: Study, model: str, test: Any, options: Options) -> tuple[_Trials, Table]:
+    """A fault in the model or the test shows here, before the long run."""
+    data = study.data(options.seed)
+    table, lines = bind(model, data, options).model.table, [str(line).strip() for line in as_list(test)]
+    known = {*table.names, *(entry.label for entry in table.entries)} - {""}
+    text = "\n".join(f"{backticks(line)} == 0" if line in known else line for line in lines)
+    if not lines or (len(lines) == 1 and text.isidentifier()):
+        raise ModelError(
+            f'test must be a parameter, equations such as "a == b", or a smaller model. The parameters are: '
+            f"{listing(table.names, 30)}."
+        )
+    is_wald = all(statement.operator == "==" for statement in parse_statements(text))
+    if not is_wald and len(bind(text, data, options).model.table.free) >= len(table.free):
+        raise ModelError(
+            f"test is neither a parameter nor equations, and as a model it is no smaller than the fitted one. The "
+            f"parameters are: {listing(table.names, 30)}."
+        )
+    words = set(re.findall(r"\w+", f"{model} {text}"))
+    kernels, bases = ({name: own for name, own in terms.items() if name in words} for terms in (KERNELS, BASES))
+    text = text.replace("\n", "; ")
+    return _Trials(study, model, text * is_wald, text * (not is_wald), options, (kernels, bases)), table
+
+
+def _tested(table: Table, trials: _Trials) -> list[str]:
+    free = [entry for entry in table.entries if entry.value is None]
+    if trials.smaller:
+        kept = bind(trials.smaller, trials.study.data(trials.options.seed), trials.options).model.table
+        return [
+            entry.name for entry in free if entry.name not in {own.name for own in kept.entries if own.value is None}
+        ]
+    words = {node.text for own in parse_statements(trials.equations) for node in walk(own) if isinstance(node, Name)}
+    return [entry.name for entry in free if {entry.name, entry.label} & words] + sorted(
+        words & {*table.graph.definitions}
+    )
+
+
+def _true_values(study: Study, table: Table) -> pd.Series:
+    """Of the fitted model's parameters. NaN where the truth has none, or sets the scale or the zero otherwise."""
+    truth = dict(zip(study.model.table.names, study.model.table.reported(study.free[None])[0]))
+    values = np.array([truth.get(entry.name, truth.get(entry.parameter.name, np.nan)) for entry in table.entries])
+    roles = [entry.parameter.role for entry in table.entries]
+    for entry, value in zip(table.entries, values.copy()):
+        if entry.value is not None and abs(entry.value - value) > 1e-9:
+            if entry.parameter.role in (Role.INTERCEPT, Role.THRESHOLD):
+                values[[role in (Role.INTERCEPT, Role.THRESHOLD) for role in roles]] = np.nan
+            elif entry.value == 1:
+                values[[role is not Role.KERNEL for role in roles]] = np.nan
+    with np.errstate(all="ignore"):
+        labelled = table.labelled(values)
+    return pd.Series([*values, *(labelled[name] for name in table.graph.definitions)], table.names, dtype=float)
+
+
+def _accuracy(study: Study, table: Table, found: list[pd.DataFrame]) -> pd.DataFrame:
+    names = [entry.name for entry in table.entries if entry.value is None] + list(table.graph.definitions)
+    stacked = pd.concat([own.reindex(names) for own in found]).assign(true=_true_values(study, table))
+    covers = stacked["true"].between(stacked["ci_lower"], stacked["ci_upper"]).astype(float)
+    by_name = stacked.assign(covers=covers.where(stacked["true"].notna() & stacked["se"].notna())).groupby(
+        level=0, sort=False
+    )
+    means = by_name.mean()
+    columns = {"true": means["true"], "mean": means["est"], "bias": means["est"] - means["true"]}
+    return pd.DataFrame(columns | {"sd": by_name["est"].std(), "se": means["se"], "coverage": means["covers"]})
+
+
+def _rate(study: Study, pvalues: list[float], alpha: float, tested: pd.DataFrame) -> dict[str, Any]:
+    """A study without a test finds nothing. The interval is Clopper and Pearson's."""
+    panel, count, hits = study.assembled.panel, len(pvalues), int(np.count_nonzero(np.array(pvalues) < alpha))
+    return {
+        "persons": len(panel.ids),
+        "occasions": len(panel.time),
+        "power": hits / count,
+        "lower": float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0,
+        "upper": float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0,
+        "bias": max(tested["bias"].dropna(), key=abs, default=np.nan),
+        "coverage": tested["coverage"].min(),
+        "failed": int(np.isnan(pvalues).sum()),
+    }
+
+
+def _doubts(study: Study, failures: list[str], replications: int, design: Any) -> list[str]:
+    graph, doubts = study.model.graph, []
+    if graph.ties_rows and not any(target.is_positive for rv in graph.rvs for target in rv.targets):
+        doubts.append(
+            "In this truth all persons have the same variances and inertia. Real persons differ, so the power is "
+            "probably far too high, above all for a variance or a lengthscale. Use a truth with rv(), such as "
+            "gp(exp, variance=rv(swing), lengthscale=rv(inertia)), best fitted to pilot data."
+        )
+    if failures:
+        doubts.append(
+            f"{len(failures)} of {replications} studies{f' of design {design}' * (design != '')} gave no test, and "
+            f"count as not significant. The first: {failures[0]}"
+        )
+    return doubts

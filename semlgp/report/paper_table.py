@@ -1,0 +1,135 @@
+"""The estimates as a table for a paper."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..errors import ModelError, check_choice, check_count, check_level, suggestion
+from ..model.graph import Parameter, Role
+from ..results.estimates import parameter_estimates, standardized_solution
+from ..results.fitted import Fitted
+from ..results.options import as_list
+from .document import Section
+from .labels import PARTS, part_of, plain_label
+from .summary import errors_in_words
+
+
+def paper_table(
+    fitted: Fitted, groups: str, ci: bool, digits: int, standardized: bool, level: float, parameters: Any, labels: Any
+) -> list[Section]:
+    check_choice("groups", groups, ("columns", "rows"))
+    digits, level, model = check_count("digits", digits, 0), check_level(level), fitted.model
+    estimates = standardized_solution(fitted, level) if standardized else parameter_estimates(fitted, level, False)
+    rows = _rows(fitted, estimates, parameters, labels)
+    header = ["Estimate", f"{100 * level:g}% CI" if ci else "SE", "p"]
+    by_part: dict[str, list[tuple[str, list[list[str]]]]] = {part: [] for part in PARTS}
+    for part, label, parameter, names in rows:
+        # A shared parameter has one standardized value for each group.
+        names = [
+            own if own in estimates.index else name
+            for name, own in zip(names, (f"{n}@{g}" for n, g in zip(names, model.group_labels)))
+        ]
+        is_shared = len(names) > 1 and len(set(names)) == 1 and bool(estimates.loc[names[0], "se"] != 0)
+        cells = [_cells(estimates.loc[name], parameter, ci, digits) for name in names]
+        by_part[part].append((label + " (shared)" * is_shared, cells))
+    notes = _notes(
+        fitted, standardized, any(label.endswith("(shared)") for own in by_part.values() for label, _ in own)
+    )
+    if groups == "columns" or not model.coding.groups:
+        spanners = [("", 1), *((label, 3) for label in model.coding.groups)] * bool(model.coding.groups)
+        return [Section("", ["Parameter", *header * len(model.group_labels)], _body(by_part, None), notes, spanners)]
+    sections = [
+        Section(f"{model.coding.group}: {label}", ["Parameter", *header], _body(by_part, group))
+        for group, label in enumerate(model.coding.groups)
+    ]
+    sections[-1].notes = notes
+    return sections
+
+
+def _body(by_part: dict[str, list[tuple[str, list[list[str]]]]], group: int | None) -> list[list[str]]:
+    """A defined parameter belongs to no group, and stands with the first."""
+    body = []
+    for part, rows in by_part.items():
+        chosen = [(label, cells if group is None else cells[group : group + 1]) for label, cells in rows]
+        lines = [[f"  {label}", *(text for own in cells for text in own)] for label, cells in chosen if cells]
+        body += [[part], *lines] if lines else []
+    return body
+
+
+def _rows(
+    fitted: Fitted, estimates: pd.DataFrame, chosen: Any, labels: Any
+) -> list[tuple[str, str, Parameter | None, list[str]]]:
+    """Each row's part, label and parameter, and its name in each group."""
+    model, table, graph = fitted.model, fitted.model.table, fitted.model.graph
+    if not isinstance(labels, Mapping | None):
+        raise ModelError('labels is a dict from names to your own words, such as {"Q3": "Worry"}.')
+    labels, chosen = {str(name): str(text) for name, text in (labels or {}).items()}, list(map(str, as_list(chosen)))
+    unit, rows = model.coding.clock.unit * (model.coding.clock.kind not in ("numbers", "none")), []
+    aliases = {name: name for name in graph.definitions}
+    for parameter in graph.parameters:
+        entries = [table.entries[k] for k in table.entry_of[:, model.layout.place[parameter]]]
+        aliases |= {alias: parameter.name for e in entries for alias in (parameter.name, e.name, e.label) if alias}
+        is_default_zero = all(entry.value == 0 for entry in entries) and not parameter.modifiers
+        if entries[0].name in estimates.index and not is_default_zero and not parameter.removed:
+            label = plain_label(parameter, graph, lambda variable: labels.get(variable.name, variable.name), unit)
+            for covariate in graph.covariates & labels.keys() if parameter.column else ():
+                label = label.replace(f"of {covariate} ", f"of {labels[covariate]} ").replace(
+                    f"of {covariate}[", f"of {labels[covariate]} ["
+                )
+            label = next((labels[key] for key in (parameter.name, entries[0].label) if key in labels), label)
+            rows.append((part_of(parameter, graph), label, parameter, [entry.name for entry in entries]))
+    defined = [(PARTS[-1], labels.get(name, name), None, [name]) for name in graph.definitions]
+    for option, names, known in (
+        ("parameters", chosen, {*aliases}),
+        ("labels", labels, {*aliases, *graph.variables, *graph.covariates}),
+    ):
+        for name in (name for name in names if name not in known):
+            raise ModelError(f"{option} names {name}, which the model does not have. {suggestion(name, sorted(known))}")
+    wanted = {aliases[name] for name in chosen}
+    return [row for row in [*rows, *defined] if not wanted or (row[2].name if row[2] else row[3][0]) in wanted]
+
+
+def rounded(value: float, digits: int) -> str:
+    """With more digits where it would otherwise read as zero."""
+    if math.isnan(value):
+        return "NA"
+    if 0 < abs(value) < 1e-6 or abs(value) >= 1e9:
+        return f"{value:.1e}".replace("-", "\u2212", value < 0)
+    places = digits if value == 0 or abs(value) >= 10.0**-digits else -math.floor(math.log10(abs(value)))
+    return f"{value + 0.0:.{places}f}".replace("-", "\u2212")
+
+
+def p_value(value: float) -> str:
+    return "< .001" if value < 0.001 else "> .999" if value > 0.999 else f"{value:.3f}".removeprefix("0")
+
+
+def _cells(row: pd.Series, parameter: Parameter | None, ci: bool, digits: int) -> list[str]:
+    """A test against zero means nothing for a variance, a lengthscale or a threshold."""
+    if not row["se"] > 0:
+        return [
+            "" if math.isnan(row["est"]) else rounded(row["est"], digits),
+            "fixed" if row["se"] == 0 else "NA" * bool(row["est"] == row["est"]),
+            "",
+        ]
+    spread = (
+        f"[{rounded(row['ci_lower'], digits)}, {rounded(row['ci_upper'], digits)}]"
+        if ci
+        else rounded(row["se"], digits)
+    )
+    is_tested = parameter is None or not (parameter.is_positive or parameter.role is Role.THRESHOLD)
+    return [rounded(row["est"], digits), spread, p_value(row["pvalue"]) * is_tested]
+
+
+def _notes(fitted: Fitted, standardized: bool, has_shared: bool) -> list[str]:
+    descriptives, graph = fitted.descriptives, fitted.model.graph
+    note = f"Note. N = {descriptives.persons.sum():,} persons"
+    note += f" and {descriptives.occasions.sum():,} occasions." if fitted.has_series else "."
+    note += " Estimates are standardized." * standardized + f" Standard errors: {errors_in_words(fitted.results)}."
+    note += " A shared parameter is the same in all groups." * has_shared
+    note += " A lengthscale is how long a departure from a person's level lasts." * bool(graph.processes)
+    note += " Parameters that differ between persons show the value of a typical one." * bool(
+        graph.rvs and not standardized
+    )
+    return [note, *(f"Warning: {message}" for message in fitted.results.warnings)]
