@@ -44,6 +44,7 @@ def run_command(line):
             file.write(output.getvalue())
 
 
+@pytest.mark.filterwarnings("ignore:In this truth all persons")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page):
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
@@ -67,7 +68,7 @@ def test_examples_run_and_links_lead_somewhere(page):
             assert re.search(rf"(?im)^#+ {heading.replace('-', '[:,]?.')}$", target.read_text(encoding="utf-8"))
 
 
-@pytest.mark.filterwarnings("ignore:The design has no|EP log-likelihoods")
+@pytest.mark.filterwarnings("ignore:The design has no|EP log-likelihoods|The model is not identified.*exptrend")
 @pytest.mark.parametrize("tutorial", TUTORIALS, ids=lambda tutorial: tutorial.name)
 def test_tutorial_runs_as_a_script_and_opens_as_a_notebook(tutorial):
     if "clean_ema.csv" in tutorial.read_text(encoding="utf-8"):

@@ -3,9 +3,9 @@
 #
 # **Did students' stress fall during the first two weeks of a lockdown?**
 #
-# These are real data. Fried, Papanikolaou and Epskamp (2022, doi:10.1177/21677026211017839) prompted students four times
-# a day in March 2020, and share their data under CC BY 4.0. Download `clean_ema.csv` from <https://osf.io/mvdpe>, and put
-# it in the folder where you run this lesson.
+# These are real data. Fried, Papanikolaou and Epskamp (2022, doi:10.1177/21677026211017839) prompted students four
+# times a day in March 2020, and share their data under CC BY 4.0. Download `clean_ema.csv` from <https://osf.io/mvdpe>,
+# and put it in the folder where you run this lesson.
 #
 # The file needs no cleaning. `ID` is the person, and `Response` the time of the answer, in several time zones. Missed
 # prompts are rows without answers.
@@ -24,9 +24,9 @@ overview.plot()
 overview.to_docx("description.docx")
 
 # %% [markdown]
-# The four stress items run from 1 to 5, and about half of the answers are 1. So they are ordinal. A third of the variance
-# lies between persons, so the model needs levels, for the latent variable and for each item. EP is quick enough to
-# explore with.
+# The four stress items run from 1 to 5, and about half of the answers are 1. So they are ordinal. A third of the
+# variance lies between persons, so the model needs levels, for the latent variable and for each item. EP is quick
+# enough to explore with.
 
 # %%
 items = "stress =~ Q1 + Q2 + Q3 + Q4; Q1 + Q2 + Q3 + Q4 ~ random(1); "

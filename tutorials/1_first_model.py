@@ -4,7 +4,8 @@
 # **How much does sadness move, and how long does it last?**
 #
 # The lessons use a simulated diary that behaves like a real one. 80 people are prompted six times a day for two weeks.
-# semlgp wants *long* data, with a row for each answered prompt. Here time is in days. Look at the data before any model.
+# semlgp wants *long* data, with a row for each answered prompt. Here time is in days. Look at the data before any
+# model.
 
 # %%
 import matplotlib.pyplot as plt
@@ -41,8 +42,8 @@ print(fit.summary())
 # The standard errors show how far each estimate moves when one person is left out. So their degrees of freedom count
 # persons, and not answers.
 #
-# The lengthscale is easier to grasp as a correlation between two moments. It falls with the lag, but not to zero, because
-# a person keeps their level. The model also estimates each person's curve, with a band that widens overnight.
+# The lengthscale is easier to grasp as a correlation between two moments. It falls with the lag, but not to zero,
+# because a person keeps their level. The model also estimates each person's curve, with a band that widens overnight.
 
 # %%
 print(fit.autocorrelation(lags=[1 / 24, 6 / 24, 1]))

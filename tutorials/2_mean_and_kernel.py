@@ -27,7 +27,7 @@ print(semlgp.cross_validate({kernel: f"{mean} + {kernel}" for kernel in kernels}
 # which the answers covary more, or less, than the model says, and the plot then names a term to try.
 
 # %%
-semlgp.fit(f"{mean} + random(1)", data).plot("residuals")
+semlgp.fit(f"{mean} + random(1)", data, se="jackknife").plot("residuals")
 generous = semlgp.fit(f"{mean} + gp(exp) + random(1)", data)
 generous.plot("residuals")
 

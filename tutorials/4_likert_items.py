@@ -3,8 +3,8 @@
 #
 # **What can two skewed items add?**
 #
-# `lonely` and `hopeless` run from 0 to 4, and most answers are 0. Treated as numbers, a person who always answers 0 would
-# seem perfectly stable. Naming the items in `ordered` treats each answer as a slice of a continuous response.
+# `lonely` and `hopeless` run from 0 to 4, and most answers are 0. Treated as numbers, a person who always answers 0
+# would seem perfectly stable. Naming the items in `ordered` treats each answer as a slice of a continuous response.
 
 # %%
 import matplotlib.pyplot as plt
@@ -29,9 +29,9 @@ print(fit.summary(standardized=True))
 fit.plot("items")
 
 # %% [markdown]
-# The likelihood has no closed form, so the estimator is stochastic EM. It draws each person's curve again and again, and
-# the estimate is the average of that chain. It runs until the Monte Carlo error is under a tenth of each standard error,
-# and the same `seed` always gives the same numbers. A healthy trace is a level, fuzzy band.
+# The likelihood has no closed form, so the estimator is stochastic EM. It draws each person's curve again and again,
+# and the estimate is the average of that chain. It runs until the Monte Carlo error is under a tenth of each standard
+# error, and the same `seed` always gives the same numbers. A healthy trace is a level, fuzzy band.
 
 # %%
 fit.plot("trace")

@@ -36,8 +36,8 @@ plt.show()
 # `swing` is on a log scale. An effect of -0.5 means exp(-0.5) = 0.61 times the variance. So therapy makes mood more
 # stable, and persons with larger swings relapse more, even at the same level.
 #
-# The plot shows how uncertain each person's own values are. That is why it is better to put the outcome in the model than
-# to compute each person's SD and regress on it: an SD is part noise, which shrinks its effect.
+# The plot shows how uncertain each person's own values are. That is why it is better to put the outcome in the model
+# than to compute each person's SD and regress on it: an SD is part noise, which shrinks its effect.
 #
 # ## Exercise
 #
@@ -50,4 +50,5 @@ paths = "swing ~ a*arm; relapse_score ~ b*swing + arm; indirect := a*b"
 print(semlgp.fit(model + paths, data).table(parameters=["a", "b", "indirect"]))
 
 # %% [markdown]
-# The indirect effect is negative. As in any mediation, this reading assumes that nothing else drives both.
+# The indirect effect is negative, but its interval includes zero. A product of two uncertain effects needs far more
+# than 80 persons. And as in any mediation, a causal reading assumes that nothing else drives both.

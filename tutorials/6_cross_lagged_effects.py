@@ -3,8 +3,9 @@
 #
 # **Does rumination worsen mood later on, or does a bad mood bring rumination?**
 #
-# `drift()` lets one process push another. Unlike a cross-lagged regression, it does not need equal gaps between prompts.
-# Keep every level in the model. Without them, the drifts would stand in for lasting differences between persons.
+# `drift()` lets one process push another. Unlike a cross-lagged regression, it does not need equal gaps between
+# prompts. Keep every level in the model. Without them, the drifts would stand in for lasting differences between
+# persons.
 
 # %%
 import matplotlib.pyplot as plt
@@ -28,7 +29,7 @@ fit.plot("path")
 # `lagged_effects()` turns it into the familiar cross-lagged coefficients, for any interval that you choose.
 
 # %%
-print(fit.lagged_effects(lags=[2 / 24, 1], standardized=True))
+print(fit.lagged_effects(lags=[2 / 24, 1], standardized=True)[["source", "target", "lag", "effect", "se"]])
 fit.plot("lagged")
 plt.show()
 
@@ -43,7 +44,7 @@ plt.show()
 # ### Solution
 
 # %%
-print(fit.wald("`mood~drift(rumination)` == 0; `rumination~drift(mood)` == 0"))
+print(fit.wald("`mood~drift(rumination)` == 0; `rumination~drift(mood)` == 0")[["F", "df1", "df2", "pvalue"]])
 
 # %% [markdown]
 # A parameter's name in backticks serves as its label.

@@ -22,13 +22,14 @@ apart.plot("difference")
 plt.show()
 
 # %% [markdown]
-# Judge a difference by its own band, in the second plot. Two bands that overlap do not show that there is none.
+# The test finds no clear difference between the arms. Judge a difference by its own band, in the second plot. Two bands
+# that overlap do not show that there is none.
 #
 # ## Why is the test scaled?
 #
-# The plain chi-square, `unscaled`, is several times as large as `chisq_diff`. It takes all persons of a group to have one
-# variance, so it counts thousands of answers as evidence about that variance, where there are 40 persons. See what that
-# does when the groups differ only by chance.
+# The plain chi-square, `unscaled`, is several times as large as `chisq_diff`. It takes all persons of a group to have
+# one variance, so it counts thousands of answers as evidence about that variance, where there are 40 persons. See what
+# that does when the groups differ only by chance.
 
 # %%
 random, person = np.random.default_rng(0), data["id"].factorize()[0]

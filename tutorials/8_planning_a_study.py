@@ -3,9 +3,9 @@
 #
 # **How many people do we need to show that a stressor matters?**
 #
-# `power()` simulates a study many times, fits each, and counts how often the test rejects. It needs a *truth* to simulate
-# from. The best one is a fit to pilot data in which persons differ, since persons who are all alike promise far too much.
-# Here we expect a small effect, of 2 points, so we write that into the pilot model.
+# `power()` simulates a study many times, fits each, and counts how often the test rejects. It needs a *truth* to
+# simulate from. The best one is a fit to pilot data in which persons differ, since persons who are all alike promise
+# far too much. Here we expect a small effect, of 2 points, so we write that into the pilot model.
 
 # %%
 import matplotlib.pyplot as plt
@@ -22,16 +22,17 @@ found.plot()
 plt.show()
 
 # %% [markdown]
-# The designs have no column `stressor`, so each simulated person borrowed the stressors of a pilot person, as the warning
-# says. `lower` and `upper` show how rough 40 studies are: use the default of 500, or more, for a grant proposal.
-# `coverage` says how often the 95% interval held the true effect.
+# The designs have no column `stressor`, so each simulated person borrowed the stressors of a pilot person, as the
+# warning says. `lower` and `upper` show how rough 40 studies are: use the default of 500, or more, for a grant
+# proposal. `coverage` says how often the 95% interval held the true effect.
 #
-# The result is the same on any number of cores. Inside `with joblib.parallel_config(backend="dask"):` the same line runs
-# on a Dask cluster.
+# The result is the same on any number of cores. Inside `with joblib.parallel_config(backend="dask"):` the same line
+# runs on a Dask cluster.
 #
 # ## Exercise
 #
-# You have no pilot data. Write the truth down, and find the power for a difference of 3 points between two groups of 40.
+# You have no pilot data. Write the truth down, and find the power for a difference of 3 points between two groups of
+# 40.
 #
 # ### Solution
 

@@ -71,5 +71,6 @@ process.plot("residuals")
 plt.show()
 
 # %% [markdown]
-# Its BIC is near that of the linear growth model, and far above the process's. The residuals have heavy tails: all
-# these models give every country the same variance, and a few countries changed far more abruptly than the rest.
+# Its rate is so near zero that the curve is a line, as the warning shows. So its BIC is that of the linear model. The
+# residuals have heavy tails: all these models give every country the same variance, and a few countries changed far
+# more abruptly than the rest.

@@ -61,7 +61,8 @@ def draw_items(fitted: Fitted, ax: Any) -> Any:
 
 
 def draw_residuals(fitted: Fitted, ax: Any) -> Any:
-    frame, scores = autocovariances(fitted), residuals(fitted, "response")["one_step"]
+    frame, responses = autocovariances(fitted), residuals(fitted, "response")
+    scores = responses["one_step"]
     figure, grid = panels(frame["item"].nunique() + 1, ax=ax)
     for axes, (item, own) in zip(grid, frame.groupby("item", sort=False)):
         axes.fill_between(
@@ -70,7 +71,9 @@ def draw_residuals(fitted: Fitted, ax: Any) -> Any:
         axes.plot(own["lag"], own["implied"], color=colour(0), label="Implied")
         axes.plot(own["lag"], own["observed"], "o", color=colour(1), ms=4, label="Observed")
         axes.set(xlabel=time_label(fitted.model.coding, is_lag=True), ylabel="Autocovariance", title=literal(item))
-        _advise(axes, misfit.of_autocovariance(fitted.model.graph.variables[str(item)], own))
+        _advise(
+            axes, misfit.of_item(fitted.model.graph.variables[str(item)], own, responses[responses["item"] == item])
+        )
         if own["lag"].min() > 0 and own["lag"].max() > 20 * own["lag"].min():
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")

@@ -35,18 +35,28 @@ def _passing(item: Variable) -> str:
     return f"{item.text} ~ gp(exp{', name=fast' * bool(item.processes)})"
 
 
-def of_autocovariance(item: Variable, by_lag: pd.DataFrame) -> str:
-    """For one panel of plot("residuals"). A point or two outside the band is chance."""
+def of_item(item: Variable, by_lag: pd.DataFrame, residuals: pd.DataFrame) -> str:
+    """For one panel of plot("residuals"). With few persons the band is wide, and the one-step residuals show more."""
     margin = (by_lag["upper"] - by_lag["lower"]) / 4
     side = (by_lag["observed"] > by_lag["upper"] + margin) * 1 - (by_lag["observed"] < by_lag["lower"] - margin)
-    if np.count_nonzero(side) < 3:
-        return ""
-    lacks_level = not (item.has_own_coefficients or item.part)
-    if side.iloc[-3:].sum() >= 2 or (lacks_level and (side > 0).mean() > 0.5):
+    is_lasting, is_passing = _dependence(residuals)
+    if np.count_nonzero(side) >= 3:
+        is_lasting |= side.iloc[-3:].sum() >= 2
+        is_passing |= side.iloc[:3].any()
+    if is_lasting:
         return f"More lasts than the model says.\nTry {_lasting(item)}"
-    if side.iloc[:3].any():
+    if is_passing:
         return f"The short lags do not fit.\nTry {_passing(item)}"
-    return "The middle lags do not fit.\nTry a second gp(), or fourier(1, period=1)"
+    return "The middle lags do not fit.\nTry a second gp(), or fourier(1, period=1)" * bool(np.count_nonzero(side) >= 3)
+
+
+def _dependence(residuals: pd.DataFrame) -> tuple[bool, bool]:
+    """Whether one item's one-step residuals have a level of each person's own, and inertia, as they should not."""
+    scores = residuals.groupby("id", sort=False)["one_step"]
+    sizes, pairs = scores.size(), (residuals["one_step"] * scores.shift()).dropna()
+    spread = (scores.sum() ** 2 / sizes).sum() / (residuals["one_step"] ** 2).mean()
+    has_levels = sizes.mean() > 2 and spread > len(sizes) + _CLEAR_Z * np.sqrt(2 * len(sizes)) + 5
+    return bool(has_levels), bool(abs(pairs.sum()) > _CLEAR_Z * np.sqrt((pairs**2).sum()))
 
 
 def of_tails(scores: pd.Series) -> str:
@@ -56,17 +66,11 @@ def of_tails(scores: pd.Series) -> str:
 
 
 def of_responses(graph: Graph, frame: pd.DataFrame) -> Iterator[str]:
-    """One-step residuals of a right model are independent, so they have no level of a person's own and no inertia."""
     lasting, passing = [], []
     for name, own in frame.groupby("item", sort=False):
-        item, scores = graph.variables[str(name)], own.groupby("id", sort=False)["one_step"]
-        sizes, pairs = scores.size(), (own["one_step"] * scores.shift()).dropna()
-        spread = (scores.sum() ** 2 / sizes).sum() / (own["one_step"] ** 2).mean()
-        inertia = pairs.sum() / np.sqrt((pairs**2).sum() + 1e-300)
-        if sizes.mean() > 2 and spread > len(sizes) + _CLEAR_Z * np.sqrt(2 * len(sizes)) + 5:
-            lasting.append(item)
-        elif abs(inertia) > _CLEAR_Z:
-            passing.append(item)
+        is_lasting, is_passing = _dependence(own)
+        lasting += [graph.variables[str(name)]] * is_lasting
+        passing += [graph.variables[str(name)]] * (is_passing and not is_lasting)
     for items, what, term in ((lasting, "differ between persons", _lasting), (passing, "carry over", _passing)):
         if items:
             terms = listing(dict.fromkeys(map(term, items)), 4)

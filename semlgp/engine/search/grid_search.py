@@ -253,7 +253,7 @@ class _Search:
         return self.best.predicted_value - before.predicted_value
 
     def _best_of_starts(self, best: Ascent, starts: Iterable[np.ndarray]) -> Ascent:
-        """Maximise from each start for as long as it might overtake the best, and if that is costly, until it nears it."""
+        """Maximise from each start while it might overtake the best; in a costly model, until it nears the best."""
         is_costly = len(self.space.origin) > MANY_PARAMETERS and _has_one_exp_each(self.space, self.axes)
 
         def is_beaten(point: Point, gain: float) -> bool:

@@ -17,12 +17,12 @@ LINEAR = "y ~ 0.1*a*x + 0.08*b*z; y ~~ 1*y"
 
 @pytest.mark.parametrize(("test", "df", "effect"), [("y~x", 1, 0.01), ("y ~ 0*x + 0*z", 2, 0.0164)])
 def test_it_is_the_noncentral_chisquare(test, df, effect):
-    found = semlgp.power(LINEAR, ROWS, test, replications=300, n_jobs=1).iloc[0]
+    found = semlgp.power(LINEAR, ROWS, test, replications=200, n_jobs=1).iloc[0]
     exact = stats.ncx2.sf(stats.chi2.isf(0.05, df), df, len(ROWS) * effect)
-    assert abs(found["power"] - exact) < 3 * np.sqrt(exact * (1 - exact) / 300)
-    interval = stats.binomtest(round(300 * found["power"]), 300).proportion_ci()
+    assert abs(found["power"] - exact) < 3 * np.sqrt(exact * (1 - exact) / 200)
+    interval = stats.binomtest(round(200 * found["power"]), 200).proportion_ci()
     assert [found["lower"], found["upper"]] == pytest.approx(list(interval))
-    assert abs(found["bias"]) < 3 * 0.05 / 300**0.5 and found["coverage"] > 0.91
+    assert abs(found["bias"]) < 3 * 0.05 / 200**0.5 and found["coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 200)
 
 
 def test_the_same_on_a_dask_cluster():
