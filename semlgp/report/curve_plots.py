@@ -107,6 +107,10 @@ def _bands(axes: Any, fitted: Fitted, frame: pd.DataFrame, axis: str, value: str
     axes.set_xlabel(time_label(fitted.model.coding, is_lag=axis == "lag"))
 
 
+def _band(fitted: Fitted) -> str:
+    return " (95% interval)" * (fitted.results.se != "none")
+
+
 def draw_mean(fitted: Fitted, times: np.ndarray | None, points: Any, ax: Any) -> Any:
     if points not in (True, False):
         raise ModelError(f'points must be True or False for plot("mean"); it is {points!r}.')
@@ -150,7 +154,11 @@ def _mean_panels(
     for axes, variable in zip(grid, variables):
         _bands(axes, fitted, frame[frame["latent"] == variable.name], "time", "mean")
         what = "Difference in" if are_differences else "Mean of"
-        axes.set(title=literal(variable.name), ylabel=literal(f"{what} {first_item(variable).name} (95% interval)"))
+        axes.set(title=literal(variable.name), ylabel=literal(f"{what} {first_item(variable).name}{_band(fitted)}"))
+        if fitted.model.coding.groups and (fitted.model.graph.covariates or fitted.model.graph.derived):
+            axes.set_title(
+                literal(f"{variable.name}\neach group at its own average covariates: not adjusted"), fontsize=9
+            )
     return figure, grid, times
 
 
@@ -165,5 +173,5 @@ def draw_kernel(fitted: Fitted, times: np.ndarray | None, ax: Any) -> Any:
     for axes, (name, frame, value, label) in zip(grid, parts):
         _bands(axes, fitted, frame, "lag", value)
         axes.axhline(0, color=GREY, lw=0.6)
-        axes.set(ylabel=f"{label} (95% interval)", title=literal(name))
+        axes.set(ylabel=label + _band(fitted), title=literal(name))
     return figure

@@ -87,6 +87,7 @@ _LATEX = str.maketrans(
 
 
 _SYMBOLS = {"\u2212": "-", "\u2264": r"\leq", "\u2265": r"\geq", "\u2260": r"\neq", "\u2032": "'", "\u221e": r"\infty"}
+_SYMBOLS |= {"\u2248": r"\approx", "\u2192": r"\rightarrow"} | {chr(0x2080 + digit): f"_{digit}" for digit in range(10)}
 _ACCENTS = {"\u0301": r"\acute", "\u0308": r"\ddot"}
 # LaTeX has no command for a Greek letter that looks like a Latin one.
 _AS_LATIN = dict(
@@ -130,8 +131,8 @@ def as_latex(sections: list[Section]) -> str:
             lines += [" & ".join(spanned) + r" \\"] if section.spanners else []
             lines += [line(section.header), r"\midrule"] if section.header else []
             lines += [*(line(section.padded(row)) for row in section.rows), r"\bottomrule", r"\end{tabular}\par"]
-            if section.width > 7:
-                lines = [r"{\scriptsize\setlength{\tabcolsep}{4pt}", *lines, "}"]
+            if sum(max(map(len, column)) + 2 for column in zip(*map(section.padded, section.rows))) > 80:
+                lines = [r"{\scriptsize\setlength{\tabcolsep}{3pt}", *lines, "}"]
         parts.append("\n".join(lines + [rf"\noindent {escape(note)}\par" for note in section.notes]))
     return "% Needs \\usepackage{booktabs}\n" + "\n\\medskip\n\n".join(parts) + "\n"
 

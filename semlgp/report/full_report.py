@@ -67,7 +67,11 @@ def _figures(fitted: Fitted) -> Iterator[Section]:
     figures = {
         "path": (True, "Path diagram", "Boxes are columns of the data, and ovals are latent."),
         "mean": (is_timed, "Mean over time", "With 95% intervals, at each group's average covariates."),
-        "difference": (is_timed and fitted.model.coding.groups, "Difference between groups", "With 95% intervals."),
+        "difference": (
+            is_timed and fitted.model.coding.groups,
+            "Difference between groups",
+            "With 95% intervals. It is not adjusted for covariates.",
+        ),
         "kernel": (graph.processes, "Autocorrelation", "How alike a person's values are at each lag."),
         "lagged": (graph.with_role(Role.DRIFT), "Lagged effects", "Standardized, with 95% intervals."),
         "persons": (graph.rvs, "Persons", "Each person's own value, with its 95% interval."),
@@ -120,6 +124,10 @@ def _method(fitted: Fitted, version: str) -> str:
         + ", with importance sampling over the persons' own parameters" * bool(results.nodes)
         + "."
     )
-    sentences += ["Missing answers were taken to be missing at random."] * (not results.from_moments)
+    dropped = [message.partition(". The first")[0] for message in results.warnings if message.startswith("Dropped")]
+    sentences += [f"We d{message[1:]}." for message in dropped]
+    sentences += ["Any missing answers in the rows used were taken to be missing at random."] * (
+        not results.from_moments
+    )
     sentences += [f"Standard errors came from the {errors_in_words(results)}."] * (results.se != "none")
     return " ".join(sentences + ["THE FIT DID NOT CONVERGE."] * (not results.converged))

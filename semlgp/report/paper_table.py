@@ -1,13 +1,16 @@
 """The estimates as a table for a paper."""
 
 import math
+import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ..data.derived import sources_of
 from ..errors import ModelError, check_choice, check_count, check_level, suggestion
-from ..model.graph import Parameter, Role
+from ..model.graph import Parameter, Role, Variable
 from ..results.estimates import parameter_estimates, standardized_solution
 from ..results.fitted import Fitted
 from ..results.options import as_list
@@ -33,27 +36,35 @@ def paper_table(
         ]
         is_shared = len(names) > 1 and len(set(names)) == 1 and bool(estimates.loc[names[0], "se"] != 0)
         cells = [_cells(estimates.loc[name], parameter, ci, digits) for name in names]
-        by_part[part].append((label + " (shared)" * is_shared, cells))
+        if standardized and parameter and parameter.between:
+            label = label.replace("ovariance", "orrelation", 1)
+        if any(own[0] for own in cells):
+            by_part[part].append((label + " (shared)" * is_shared, cells))
     notes = _notes(
         fitted, standardized, any(label.endswith("(shared)") for own in by_part.values() for label, _ in own)
     )
+    # A defined parameter belongs to no group.
+    defined = {PARTS[-1]: by_part.pop(PARTS[-1])} if model.coding.groups else {}
     if groups == "columns" or not model.coding.groups:
         spanners = [("", 1), *((label, 3) for label in model.coding.groups)] * bool(model.coding.groups)
-        return [Section("", ["Parameter", *header * len(model.group_labels)], _body(by_part, None), notes, spanners)]
-    sections = [
-        Section(f"{model.coding.group}: {label}", ["Parameter", *header], _body(by_part, group))
-        for group, label in enumerate(model.coding.groups)
-    ]
+        sections = [Section("", ["Parameter", *header * len(model.group_labels)], _body(by_part, None), [], spanners)]
+    else:
+        sections = [
+            Section(f"{model.coding.group}: {label}", ["Parameter", *header], _body(by_part, group))
+            for group, label in enumerate(model.coding.groups)
+        ]
+    sections = [own for own in (*sections, Section("", ["Parameter", *header], _body(defined, None))) if own.rows]
+    if not sections:
+        raise ModelError("None of these parameters has a standardized value. Leave standardized out.")
     sections[-1].notes = notes
     return sections
 
 
 def _body(by_part: dict[str, list[tuple[str, list[list[str]]]]], group: int | None) -> list[list[str]]:
-    """A defined parameter belongs to no group, and stands with the first."""
     body = []
     for part, rows in by_part.items():
         chosen = [(label, cells if group is None else cells[group : group + 1]) for label, cells in rows]
-        lines = [[f"  {label}", *(text for own in cells for text in own)] for label, cells in chosen if cells]
+        lines = [[f"  {label}", *(text for own in cells for text in own)] for label, cells in chosen]
         body += [[part], *lines] if lines else []
     return body
 
@@ -73,17 +84,19 @@ def _rows(
         aliases |= {alias: parameter.name for e in entries for alias in (parameter.name, e.name, e.label) if alias}
         is_default_zero = all(entry.value == 0 for entry in entries) and not parameter.modifiers
         if entries[0].name in estimates.index and not is_default_zero and not parameter.removed:
-            label = plain_label(parameter, graph, lambda variable: labels.get(variable.name, variable.name), unit)
-            for covariate in graph.covariates & labels.keys() if parameter.column else ():
-                label = label.replace(f"of {covariate} ", f"of {labels[covariate]} ").replace(
-                    f"of {covariate}[", f"of {labels[covariate]} ["
+            label = plain_label(parameter, graph, partial(_own_word, labels), unit)
+            if parameter.column and parameter.column.factors:
+                term = parameter.column.text
+                worded = re.sub(r"`[^`]*`|[\w.]+", lambda found: labels.get(found[0].strip("`"), found[0]), term)
+                label = re.sub(
+                    rf"(?<= (?:of|on) ){re.escape(term)}(?= |$)", worded.replace("\\", "\\\\"), label, count=1
                 )
             label = next((labels[key] for key in (parameter.name, entries[0].label) if key in labels), label)
             rows.append((part_of(parameter, graph), label, parameter, [entry.name for entry in entries]))
     defined = [(PARTS[-1], labels.get(name, name), None, [name]) for name in graph.definitions]
     for option, names, known in (
         ("parameters", chosen, {*aliases}),
-        ("labels", labels, {*aliases, *graph.variables, *graph.covariates}),
+        ("labels", labels, {*aliases, *graph.variables, *graph.covariates, *sources_of(graph.derived), "time"}),
     ):
         for name in (name for name in names if name not in known):
             raise ModelError(f"{option} names {name}, which the model does not have. {suggestion(name, sorted(known))}")
@@ -91,12 +104,18 @@ def _rows(
     return [row for row in [*rows, *defined] if not wanted or (row[2].name if row[2] else row[3][0]) in wanted]
 
 
+def _own_word(labels: dict[str, str], variable: Variable) -> str:
+    """The heading says that a variable is at level 2."""
+    name = variable.name.removesuffix(variable.suffix)
+    return labels.get(variable.name, labels.get(name, name))
+
+
 def rounded(value: float, digits: int) -> str:
     """With more digits where it would otherwise read as zero."""
     if math.isnan(value):
         return "NA"
     if 0 < abs(value) < 1e-6 or abs(value) >= 1e9:
-        return f"{value:.1e}".replace("-", "\u2212", value < 0)
+        return f"{value:.1e}".replace("-", "\u2212", int(value < 0))
     places = digits if value == 0 or abs(value) >= 10.0**-digits else -math.floor(math.log10(abs(value)))
     return f"{value + 0.0:.{places}f}".replace("-", "\u2212")
 
@@ -128,7 +147,9 @@ def _notes(fitted: Fitted, standardized: bool, has_shared: bool) -> list[str]:
     note += f" and {descriptives.occasions.sum():,} occasions." if fitted.has_series else "."
     note += " Estimates are standardized." * standardized + f" Standard errors: {errors_in_words(fitted.results)}."
     note += " A shared parameter is the same in all groups." * has_shared
-    note += " A lengthscale is how long a departure from a person's level lasts." * bool(graph.processes)
+    note += " A lengthscale is how long a departure from a person's level lasts." * (
+        not standardized and any(p.about and p.about.role == "lengthscale" for p in graph.parameters)
+    )
     note += " Parameters that differ between persons show the value of a typical one." * bool(
         graph.rvs and not standardized
     )

@@ -157,6 +157,7 @@ class _Parts:
             if level and is_steady and parameter.role is Role.COEFFICIENT:
                 part, box = self.between, self._own_box(level)
             for name in names[:1]:
+                name = parameter.column.text if parameter.column and len(parameter.column.factors) > 1 else name
                 is_plain = parameter.rhs.strip("`") == name
                 part.join(
                     self._covariate(part, name),
@@ -174,4 +175,4 @@ def _short(value: float) -> str:
     text = (
         f"{value:.2g}" if 0 < size < 0.01 or size >= 1e5 else f"{value:.{2 if size < 10 else 1 if size < 100 else 0}f}"
     )
-    return text.replace("-", "\u2212", value < 0)
+    return text.replace("-", "\u2212", int(value < 0))

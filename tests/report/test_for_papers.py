@@ -184,3 +184,26 @@ def test_a_notebook_shows_a_figure_once(grouped, monkeypatch):
     monkeypatch.setattr("semlgp.report.notebook_figure.get_backend", lambda: "inline")
     assert pyplot.fignum_exists(figure.number)
     assert figure._repr_mimebundle_(include=None) is None and not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("slope", ["time + random(1 + time)", "rv(level)*1 + rv(slope)*time"])
+def test_the_mean_of_a_count_rises_with_the_spread_of_the_slopes(slope):
+    truth = "y | poisson(); y ~ random(1 + time); y ~~ 0.3*var(1) + 0.03*var(time)"
+    data = semlgp.simulate(truth, semlgp.design(150, 8, schedule="daily"))
+    fit = semlgp.fit(f"y | poisson(); y ~ {slope}", data, estimator="ep", se="none")
+    values = fit.parameter_estimates()["est"]
+    names = (
+        ["y~~var(1)", "y~~cov(1,time)", "y~~var(time)"]
+        if "random" in slope
+        else ["level~~level", "level~~slope", "slope~~slope"]
+    )
+    time, drawn = fit.plot("mean").axes[0].lines[0].get_data()
+    variance = np.polyval(values[names[::-1]] * [1, 2, 1], time)
+    np.testing.assert_allclose(drawn, np.exp(values["y~1"] + values["y~time"] * time + variance / 2), rtol=5e-3)
+
+
+def test_labels_tiny_values_and_defined_parameters(dosed):
+    fit = semlgp.fit("y2 ~ k*dose:age + within(dose) | group; d := 1e-9*k", dosed[0], se="jackknife")
+    first, defined = str(fit.table(labels={"dose": "Dose", "age": "Age"})).split("\n\n")
+    assert "Effect of Dose:Age on y2" in first and "within(Dose)" in first
+    assert re.search(r"\de-1\d", defined) and "a: Estimate" not in defined

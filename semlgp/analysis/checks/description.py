@@ -121,10 +121,13 @@ def _compliance(panel: Panel, rows: np.ndarray, per_day: int | None) -> tuple[pd
     day = (np.floor(panel.time) - np.floor(panel.time[first])[panel.person]).astype(np.int64) + 1
     each_day = pd.Series(1, [panel.person, day]).groupby(level=[0, 1]).sum()
     usual = int(np.quantile(each_day, 0.95, method="lower")) if per_day is None else check_count("per_day", per_day, 1)
+    if per_day is not None and (each_day > usual).mean() > 0.1:
+        raise DataError(f"per_day is {usual}, but many days have more answers, up to {each_day.max()}. Correct it.")
     own_days = day[panel.offsets[1:] - 1]
     length = int(np.ceil(np.median(own_days)))
     if per_day is None and rows.sum() > 1.02 * counts.sum():
-        prompts, note = rows, "Each row of the data counts as a prompt, and one without answers as missed."
+        prompts = np.maximum(rows, int(np.median(rows)))
+        note = f"Each row counts as a prompt, and each person as having had at least {int(np.median(rows))}."
     else:
         prompts = np.maximum(usual * np.maximum(own_days, length), counts)
         note = f"Compliance assumes {usual} prompts a day for at least {length} days."

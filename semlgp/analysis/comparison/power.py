@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from textwrap import indent
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,10 @@ def power(
                 tick(number * replications + len(found), len(designs) * replications)
             failures = [reason for pvalue, _, reason in found if np.isnan(pvalue)]
             if len(failures) == replications:
-                raise DataError(f"None of the {replications} simulated studies gave a test. The first: {failures[0]}")
+                raise DataError(
+                    f"None of the {replications} simulated studies gave a test. The first: {failures[0]}"
+                    + f"\nThe fitted model was as follows. To fit another, pass model=.\n{indent(text, '    ')}"
+                )
             estimates[name] = _accuracy(study, table, [own for _, own, _ in found if own is not None])
             tested = estimates[name].loc[_tested(table, trials)]
             rates[name] = _rate(study, [pvalue for pvalue, _, _ in found], alpha, tested)
@@ -198,6 +202,14 @@ def _true_values(study: Study, table: Table) -> pd.Series:
                 values[[role in (Role.INTERCEPT, Role.THRESHOLD) for role in roles]] = np.nan
             elif entry.value == 1:
                 values[[role is not Role.KERNEL for role in roles]] = np.nan
+    # Without the truth's rv(), a variance or lengthscale estimates an average over persons, not the typical value.
+    modelled = {entry.parameter.name for entry in table.entries if entry.parameter.rv}
+    scaled = {
+        p.variable.name for p in study.model.graph.parameters if p.rv and p.is_positive and p.name not in modelled
+    }
+    for place, entry in enumerate(table.entries):
+        if roles[place] in (Role.WHITE, Role.PROCESS, Role.KERNEL) and scaled & {v.name for v in entry.parameter.ends}:
+            values[place] = np.nan
     with np.errstate(all="ignore"):
         labelled = table.labelled(values)
     return pd.Series([*values, *(labelled[name] for name in table.graph.definitions)], table.names, dtype=float)
@@ -232,7 +244,7 @@ def _rate(study: Study, pvalues: list[float], alpha: float, tested: pd.DataFrame
 
 def _doubts(study: Study, failures: list[str], replications: int, design: Any) -> list[str]:
     graph, doubts = study.model.graph, []
-    if graph.ties_rows and not any(target.is_positive for rv in graph.rvs for target in rv.targets):
+    if graph.carriers and not any(target.is_positive for rv in graph.rvs for target in rv.targets):
         doubts.append(
             "In this truth all persons have the same variances and inertia. Real persons differ, so the power is "
             "probably far too high, above all for a variance or a lengthscale. Use a truth with rv(), such as "

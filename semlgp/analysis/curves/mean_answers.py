@@ -10,7 +10,8 @@ from ...data.values import category_scores
 from ...model.graph import Variable
 from ...results.estimates import delta_method
 from ...results.fitted import Fitted
-from ...results.moments import average_coefficients, averaged_theta, occasion_covariance
+from ...results.moments import average_coefficients, averaged_theta, occasion_covariance, process_covariance
+from ...results.population import typical_person
 from ...results.reference_distributions import critical_value, degrees_of_freedom
 from .population import average_basis
 
@@ -51,20 +52,37 @@ def _answers(
     fitted: Fitted, variables: list[Variable], times: np.ndarray, group: int, theta: np.ndarray, shift: np.ndarray
 ) -> np.ndarray:
     layout, items = fitted.model.layout, list(map(first_item, variables))
-    means = average_coefficients(fitted, group, theta) @ average_basis(fitted, group, times, theta).T
+    basis = average_basis(fitted, group, times, theta)
+    means = average_coefficients(fitted, group, theta) @ basis.T
     answers = means[[layout.index[item] for item in items]]
     if all(item.kind.is_exact for item in items):
         return answers
     variances = occasion_covariance(fitted, group, theta + shift).diagonal()
+    changes = _variance_changes(fitted, group, theta, times, basis)
     for place, item in enumerate(items):
         variance = sum(variances[layout.index[part]] for part in (item, item.part) if part)
+        variance = variance + (0 * times if item.per_person else changes[:, fitted.model.series_index(item)])
         expected = partial(
             item.kind.expected, categories=category_scores(fitted.model.coding.categories.get(item.name, []))
         )
         answers[place] = _with_complex_step(
-            expected, answers[place], np.full(len(times), variance), theta[layout.places(item.kind_parameters)]
+            expected, answers[place], variance, theta[layout.places(item.kind_parameters)]
         )
     return answers
+
+
+def _variance_changes(
+    fitted: Fitted, group: int, theta: np.ndarray, times: np.ndarray, basis: np.ndarray
+) -> np.ndarray:
+    """Times x variables: how far random slopes and random walks take the variance from its average over occasions."""
+    model, descriptives, root = fitted.model, fitted.descriptives, fitted.descriptives.basis_root[group]
+    rows = np.vstack([basis, root * np.sqrt(len(root))])
+    at = np.append(times, np.full(len(root), descriptives.mean_time[group]))
+    if model.graph.person_variables:
+        theta, rows = typical_person(model.own, theta, descriptives.covariate_means[group]), rows[:, model.own.columns]
+    found = process_covariance(model.series, theta, descriptives.link_means[group], (at, at), (rows, rows))
+    variances = np.einsum("tvv->tv", found)
+    return variances[: len(times)] - variances[len(times) :].mean(axis=0)
 
 
 def _with_complex_step(function: Callable[..., np.ndarray], *arguments: np.ndarray) -> np.ndarray:

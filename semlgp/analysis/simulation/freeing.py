@@ -1,5 +1,6 @@
 """A model with its values written in, to the model that estimates them."""
 
+import re
 from dataclasses import replace
 
 from ...model.builder import build_graph
@@ -26,6 +27,10 @@ def without_values(text: str, group: str | None) -> str:
 
 def _freed(statement: Statement) -> Statement:
     if statement.operator not in ("=~", "~", "~~", "|"):
+        return statement
+    loadings = [factors(term)[:-1] for term in joined_by(statement.right, "+")] if statement.operator == "=~" else []
+    # Whole numbers on every indicator define the variable, as in a growth curve.
+    if loadings and all(len(own) == 1 and re.fullmatch(r"-?\d+", str(own[0])) for own in loadings):
         return statement
     return replace(statement, right=_sum(statement.right, statement.operator == "~~"))
 

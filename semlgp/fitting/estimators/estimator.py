@@ -25,7 +25,7 @@ class Estimator:
     is_robust: ClassVar[bool] = False  # it has the sandwich, and scales the chi-square
     # For the summary.
     title: ClassVar[str]
-    in_words: ClassVar[str] = "full-information maximum likelihood"
+    in_words: ClassVar[str] = "maximum likelihood"
     loglik_title: ClassVar[str] = "Log-likelihood"
     # For any table that compares log-likelihoods.
     comparison_warnings: ClassVar[tuple[str, ...]] = ()

@@ -17,7 +17,7 @@ _SIMPLIFY = 'The data says little about some parameter: simplify the model, or u
 
 class StochasticEM(Estimator):
     name, title, loglik_title, has_chain = "stem", "StEM", "Log-likelihood (simulated)", True
-    in_words = "full-information maximum likelihood (stochastic EM)"
+    in_words = "maximum likelihood (stochastic EM)"
 
     def refine(self, maximum: Maximum, options: Options, results: Results) -> np.ndarray:
         space, start = maximum.objective.space, super().refine(maximum, options, results)

@@ -35,7 +35,8 @@ def test_items(diary):
 def test_compliance_is_the_same_with_and_without_rows_for_missed_prompts(diary):
     missed = (diary.index % 7 == 3) | ((diary["id"] == 5) & (diary["time"] > 2))
     expected = 1 - pd.Series(missed).groupby(diary["id"]).mean()
-    for data in (diary.assign(y=diary["y"].mask(missed)), diary[~missed]):
+    with_rows = diary.assign(y=diary["y"].mask(missed))
+    for data in (with_rows, with_rows.query("id != 5 or time < 2"), diary[~missed]):
         found = semlgp.describe(data, "y")
         np.testing.assert_allclose(found.persons["compliance"], expected)
         np.testing.assert_allclose(found.days["compliance"], 1 - pd.Series(missed).groupby(diary["time"] // 1).mean())

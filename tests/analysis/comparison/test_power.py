@@ -50,6 +50,7 @@ def test_the_same_on_a_dask_cluster():
         ("f =~ a + 0.8*b; f ~ -0.5*k*x; a ~~ 0*b + 2*a", "f =~ a + b; f ~ k*x; a ~~ 0*b + a"),
         ("y ~ gp(periodic, variance=2*rv(v), lengthscale=1, period=7)", "y ~ gp(periodic, variance=rv(v), period=7)"),
         ("y ~ (gp(exp, variance=c(1, 2)*c(a, b)) | g); y | -1*t1", "y ~ (gp(exp, variance=c(a, b)) | g); y | t1"),
+        ("s =~ 0*a + 1*b + 2*c; s ~~ 3*s", "s =~ 0*a + 1*b + 2*c; s ~~ s"),
         ("y ~ 3*decay(x, lengthscale=2) + c(0, 1)*time | g", "y ~ decay(x) + c(NA, NA)*time | g"),
     ],
 )
@@ -106,3 +107,9 @@ def test_an_ordinal_fit_as_the_truth(likert):
 def test_refusals(test, options, message):
     with pytest.raises((ModelError, DataError), match=message):
         semlgp.power(LINEAR, ROWS, test, replications=2, n_jobs=1, **options)
+
+
+def test_a_typical_variance_is_not_the_truth_of_a_model_without_rv():
+    truth = "y ~ gp(exp, variance=1*rv(swing), lengthscale=0.5); y ~~ 0.5*y; swing ~~ 1*swing"
+    found = semlgp.power(truth, semlgp.design(20, 5), "y~1", "y ~ gp(exp)", replications=2, n_jobs=1)
+    assert list(found.estimates["true"].dropna().index) == ["y~1"]
