@@ -26,7 +26,7 @@ class Section:
     def flat_header(self) -> list[str]:
         """With each spanner joined to the first of its columns."""
         above = [text for title, span in self.spanners for text in [title, *[""] * (span - 1)]]
-        return [f"{over}: {text}" if over else text for over, text in zip(above or [""] * self.width, self.header)]
+        return [f"({over}) {text}" if over else text for over, text in zip(above or [""] * self.width, self.header)]
 
     @property
     def width(self) -> int:
@@ -126,12 +126,14 @@ def as_latex(sections: list[Section]) -> str:
     for section in sections:
         lines = [rf"\noindent\textbf{{{escape(section.title)}}}\par\nopagebreak"] * bool(section.title)
         if section.rows:
-            lines += [rf"\noindent\begin{{tabular}}{{l{'r' * (section.width - 1)}}}", r"\toprule"]
+            is_wide = sum(max(map(len, column)) + 2 for column in zip(*map(section.padded, section.rows))) > 80
+            first = r"p{0.28\linewidth}" if is_wide and section.spanners else "l"
+            lines += [rf"\noindent\begin{{tabular}}{{{first}{'r' * (section.width - 1)}}}", r"\toprule"]
             spanned = (rf"\multicolumn{{{span}}}{{c}}{{{escape(title)}}}" for title, span in section.spanners)
             lines += [" & ".join(spanned) + r" \\"] if section.spanners else []
             lines += [line(section.header), r"\midrule"] if section.header else []
             lines += [*(line(section.padded(row)) for row in section.rows), r"\bottomrule", r"\end{tabular}\par"]
-            if sum(max(map(len, column)) + 2 for column in zip(*map(section.padded, section.rows))) > 80:
+            if is_wide:
                 lines = [r"{\scriptsize\setlength{\tabcolsep}{3pt}", *lines, "}"]
         parts.append("\n".join(lines + [rf"\noindent {escape(note)}\par" for note in section.notes]))
     return "% Needs \\usepackage{booktabs}\n" + "\n\\medskip\n\n".join(parts) + "\n"

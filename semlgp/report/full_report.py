@@ -44,7 +44,10 @@ def write_report(fitted: Fitted, path: Any, title: str, version: str) -> None:
     sections += [Section("Model", code=str(model.graph)), replace(first, title="Data and estimation"), *_items(fitted)]
     sections += [*measures, replace(table[0], title=" ".join(["Estimates", table[0].title]).strip()), *table[1:]]
     for group, label in enumerate(model.group_labels):
-        sections += [replace(own, title=f"Inertia {label}".strip()) for own in inertia(fitted, group, 2)]
+        sections += [
+            replace(own, title="Inertia" + f" ({model.coding.group}: {label})" * bool(label))
+            for own in inertia(fitted, group, 2)
+        ]
     if notes := list(notes_on(fitted)):
         sections.append(Section("Notes", notes=notes))
     sections += [*_figures(fitted), Section("Method", notes=[_method(fitted, version), _CITATION])]

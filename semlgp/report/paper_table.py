@@ -46,7 +46,9 @@ def paper_table(
     # A defined parameter belongs to no group.
     defined = {PARTS[-1]: by_part.pop(PARTS[-1])} if model.coding.groups else {}
     if groups == "columns" or not model.coding.groups:
-        spanners = [("", 1), *((label, 3) for label in model.coding.groups)] * bool(model.coding.groups)
+        spanners = [("", 1), *((f"{model.coding.group}: {label}", 3) for label in model.coding.groups)] * bool(
+            model.coding.groups
+        )
         sections = [Section("", ["Parameter", *header * len(model.group_labels)], _body(by_part, None), [], spanners)]
     else:
         sections = [

@@ -1,12 +1,15 @@
 """Sections as a Word file, with tables ruled as journals rule them."""
 
 import io
+import re
 from typing import Any
 
 from .document import Section, one_line
 
 # In inches, and for a character in a table's type.
-_PORTRAIT, _LANDSCAPE, _CHARACTER, _PADDING = 6.7, 9.4, 0.066, 0.18
+_PORTRAIT, _LANDSCAPE, _CHARACTER, _PADDING = 6.7, 9.4, 0.068, 0.24
+# A table of so few rows stays on one page.
+_SHORT = 15
 
 
 def as_docx(sections: list[Section], title: str = "") -> bytes:
@@ -16,9 +19,9 @@ def as_docx(sections: list[Section], title: str = "") -> bytes:
 
     document = docx.Document()
     document.core_properties.author, document.core_properties.comments = "", ""
-    for name, size in (("Normal", 10.5), ("Title", 20), ("Heading 2", 12)):
+    for name, size in (("Normal", 10), ("Title", 20), ("Heading 2", 12)):
         font = document.styles[name].font
-        font.name, font.size, font.color.rgb = "Calibri", Pt(size), RGBColor(0, 0, 0)
+        font.name, font.size, font.color.rgb = "Arial", Pt(size), RGBColor(0, 0, 0)
     page = document.sections[0]
     page.left_margin = page.right_margin = Inches(0.8)
     is_wide = any(sum(_widths(section)[1:]) > _PORTRAIT - 1.7 for section in sections if section.rows)
@@ -68,10 +71,12 @@ def _add_table(document: Any, section: Section, room: float) -> None:
         row = table.add_row()
         cells = row.cells
         for place, (cell, text) in enumerate(zip(cells, section.padded(texts))):
-            paragraph, run = cell.paragraphs[0], cell.paragraphs[0].add_run(one_line(text).strip())
-            run.font.size, run.italic, style = Pt(9), len(texts) == 1, paragraph.paragraph_format
+            # A line may break after a hyphen, which would part a number from its sign.
+            shown = re.sub(r"^-(?=\d)", "\u2212" if place else "-", one_line(text).strip())
+            paragraph, run = cell.paragraphs[0], cell.paragraphs[0].add_run(shown)
+            run.font.size, run.italic, style = Pt(8.5), len(texts) == 1, paragraph.paragraph_format
             style.space_before = style.space_after = Pt(1.5)
-            style.keep_with_next = number < len(heads) or len(texts) == 1
+            style.keep_with_next = number < len(heads) or len(texts) == 1 or len(section.rows) <= _SHORT
             style.left_indent = Pt(8 * text.startswith("  "))
             paragraph.alignment = Align.CENTER if texts is above else Align.RIGHT if place else Align.LEFT
             _rule(cell, top=number == 0, bottom=number + 1 in (len(heads), len(heads) + len(section.rows)))

@@ -41,7 +41,7 @@ def test_a_table_has_the_estimates_side_by_side(grouped):
     def shown(name):
         return [f"{values.est[name]:.2f}", f"[{values.ci_lower[name]:.2f}, {values.ci_upper[name]:.2f}]"]
 
-    assert rows[""] == [*"aaabbb"]
+    assert rows[""] == ["group: a"] * 3 + ["group: b"] * 3
     assert rows["y3 on mood (shared)"] == [*shown("f=~y3"), "< .001"] * 2
     assert rows["Lengthscale of mood"] == [*shown("f~~exp.lengthscale@a"), "", *shown("f~~exp.lengthscale@b"), ""]
     assert rows["gap"][2] == f"{values.pvalue['gap']:.3f}"[1:]
@@ -51,7 +51,10 @@ def test_the_options_of_a_table(grouped):
     text = str(grouped.table("rows", ci=False, digits=3, standardized=True, parameters=["f=~y2"]))
     scaled = grouped.standardized_solution().loc[["f=~y2", "f=~y2@b"], ["est", "se"]]
     assert re.findall(r"y2 on f +(\S+) +(\S+)", text) == [(f"{a:.3f}", f"{b:.3f}") for a, b in scaled.to_numpy()]
-    assert r"\multicolumn{3}{c}{b}" in grouped.table().to_latex() and "| b: Estimate |" in grouped.table().to_markdown()
+    assert (
+        r"\multicolumn{3}{c}{group: b}" in grouped.table().to_latex()
+        and "| (group: b) Estimate |" in grouped.table().to_markdown()
+    )
     with pytest.raises(ModelError, match="Did you mean gap"):
         grouped.table(parameters=["gapp"])
 
@@ -206,4 +209,4 @@ def test_labels_tiny_values_and_defined_parameters(dosed):
     fit = semlgp.fit("y2 ~ k*dose:age + within(dose) | group; d := 1e-9*k", dosed[0], se="jackknife")
     first, defined = str(fit.table(labels={"dose": "Dose", "age": "Age"})).split("\n\n")
     assert "Effect of Dose:Age on y2" in first and "within(Dose)" in first
-    assert re.search(r"\de-1\d", defined) and "a: Estimate" not in defined
+    assert re.search(r"\de-1\d", defined) and "group: a" not in defined
