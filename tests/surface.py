@@ -19,7 +19,8 @@ def _arguments(name, function):
 
 
 def _members(name, kind):
-    for member in (member for member in vars(kind) if not member.startswith("_")):
+    ours = (base for base in kind.__mro__ if base.__module__.startswith("semlgp"))
+    for member in (member for base in ours for member in vars(base) if not member.startswith("_")):
         value = getattr(kind, member)
         yield from _arguments(f"{name}.{member}", value) if inspect.isfunction(value) else [f"{name}.{member}"]
 

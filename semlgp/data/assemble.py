@@ -199,7 +199,7 @@ class _Assembly:
             if found.is_nearly_so and name not in learning.split_items:
                 self.nearly_person_level[name] = (
                     f"{name} is the same on all rows of {counted(len(found.repeated), 'person')}, but changes within "
-                    f"{len(found.changed)}",
+                    f"{counted(len(found.changed), 'other')}",
                     f" ({coding.id} {listing(self.ids[found.changed], 5)})",
                 )
         if name not in coding.person_items:

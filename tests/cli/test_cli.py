@@ -52,7 +52,7 @@ def test_formats(run, series_fit):
     assert list(pd.read_csv(io.StringIO(outputs["csv"][1]))["est"]) == pytest.approx(
         list(series_fit.parameter_estimates()["est"])
     )
-    assert "<table>" in outputs["html"][1] and r"\toprule" in outputs["latex"][1]
+    assert "<table " in outputs["html"][1] and r"\toprule" in outputs["latex"][1]
 
 
 def test_every_option_of_fit_has_a_flag(run):

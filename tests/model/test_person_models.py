@@ -8,6 +8,7 @@ from support import bound, free_names
 import semlgp
 from semlgp import DataError, ModelError
 from semlgp.engine.maximum.identification import check_structure
+from semlgp.errors import issued
 
 
 @pytest.fixture(scope="module")
@@ -70,8 +71,8 @@ def test_which_columns_are_person_level(data):
 
 def test_a_column_that_changes_in_a_few_persons(data):
     slipped = data.assign(z1=data["z1"] + (data.index == 3))
-    assert "changes within id 1. So it counts once for each row" in bound("z1 ~ age", slipped).warnings[0]
-    with pytest.raises(DataError, match="z1 is the same on all rows of 19 persons, but changes within id 1"):
+    assert "within 1 other (id 1). So it counts once for each row" in issued(bound("z1 ~ age", slipped).warnings[0])
+    with pytest.raises(DataError, match=r"z1 is the same on all rows of 19 persons, but changes within 1 other \(id 1"):
         bound("y1 ~ rv(a)*1; z1 ~ a", slipped)
     with pytest.raises(DataError, match=r"Column z1, row 4.*one value for each person"):
         bound("level: 1; y1 ~ x; level: 2; z1 ~ y1", slipped)
@@ -82,7 +83,7 @@ def test_person_data(data):
     model, rest = "y1 ~ rv(a)*1; a ~ age; z1 ~ a", data.drop(columns=["z1", "age"])
     joined = bound(model, rest, person_data=persons.astype({"id": str}))
     assert np.array_equal(joined.panel.values, bound(model, data).panel.values) and not joined.warnings
-    warnings = " ".join(bound(model, rest, person_data=persons.assign(id=persons["id"] + 2)).warnings)
+    warnings = " ".join(map(issued, bound(model, rest, person_data=persons.assign(id=persons["id"] + 2)).warnings))
     assert "2 persons of the data had no row in person_data (1, 2)" in warnings and "Dropped 16 rows" in warnings
     assert "2 persons of person_data had no row in the data (21, 22)" in warnings
     for faulty, message in [

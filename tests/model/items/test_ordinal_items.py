@@ -32,7 +32,7 @@ def test_any_coding_of_the_categories(likert, recode):
 @pytest.mark.parametrize(
     ("column", "message"),
     [
-        (lambda data: data["y1"].map({0: "never", 1: "often", 2: "always"}), "order is unknown.*ordered=True"),
+        (lambda data: data["y1"].map({0: "never", 1: "often", 2: "always"}), "order is unknown.*categories="),
         (lambda data: 3, "single category, 3"),
         (lambda data: np.arange(len(data)) % 101, "101 different values.*at most 20"),
     ],
