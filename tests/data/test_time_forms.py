@@ -142,3 +142,9 @@ def test_new_data_keeps_the_order_of_day_and_month(beeps):
     fit = semlgp.fit("y ~ gp(exp)", dated, time=["date", "beep"], beep_hours=3)
     early = dated.query("id == 0 and day < 3")
     np.testing.assert_allclose(fit.predict(early)["time"], early["time"] - 1)
+
+
+def test_the_summary_notices_excels_serial_days(beeps):
+    for shift, is_noticed in ((45_000, True), (0, False)):
+        summary = semlgp.fit("y ~ gp(exp)", beeps.assign(time=beeps["time"] + shift)).summary()
+        assert ('time_format="excel"' in str(summary)) == is_noticed
