@@ -264,7 +264,7 @@ def notes_on(fitted: Fitted) -> Iterator[str]:
             f'intercepts refer to 1 January 1970. For days, pass time_format="{form}".'
         )
     if coding.clock.kind == "numbers" and all(36_526 < end < 55_000 for end in fitted.descriptives.time_range):
-        yield 'Time looks like Excel\'s serial days. Then intercepts refer to 1899. For dates, pass time_format="excel".'
+        yield 'Time looks like Excel dates, so intercepts refer to 1899. For dates, pass time_format="excel".'
     for item, labels in coding.categories.items():
         if category_numbers(labels) is None:
             yield f"The categories of {item}, from the lowest up: {', '.join(labels)}."
