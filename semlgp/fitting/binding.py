@@ -123,9 +123,7 @@ def plan_coding(graph: Graph, frame: Frame, options: Options) -> Coding:
             f'{_what_ties_rows(graph)} need to know whose rows are whose, and {cause}. Pass id="...", or '
             f"id=False if it is one person's series. The columns are: {listing(frame.names)}."
         )
-    clock = Clock(options.time_unit[:], options.time_origin, options.dayfirst, options.timezone)
-    clock = replace(clock, format=options.time_format, beep_hours=options.beep_hours)
-    parts = options.time if isinstance(options.time, list) else []
+    clock, parts = options.clock, options.time_parts
     time = "time" if parts else options.time or _default_time(graph, frame, clock, person, options.id is False)
     items = [variable.name for variable in graph.observed]
     coding = Coding(

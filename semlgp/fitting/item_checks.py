@@ -14,7 +14,7 @@ from ..results.fitted import Model
 from ..results.options import Options
 
 # More than this share of the answers at one end is a floor or a ceiling, unless they are only a few.
-_PILED_UP, _FEW_ANSWERS = 0.15, 5
+PILED_UP, _FEW_ANSWERS = 0.15, 5
 
 
 def ordinal_items(graph: Graph, frame: Frame, options: Options) -> tuple[set[str], list[str]]:
@@ -92,7 +92,7 @@ def floors_and_ceilings(graph: Graph, panel: Panel) -> Iterator[str]:
         column = column[~np.isnan(column)]
         ends, old = {"lower": column.min(), "upper": column.max()}, dict(zip(("lower", "upper"), item.kind.limits))
         counts = {end: np.count_nonzero(column == value) for end, value in ends.items() if value != old[end]}
-        if not (piled := [end for end, count in counts.items() if count > max(_PILED_UP * len(column), _FEW_ANSWERS)]):
+        if not (piled := [end for end, count in counts.items() if count > max(PILED_UP * len(column), _FEW_ANSWERS)]):
             continue
         new = {end: ends[end] if end in piled else old[end] for end in ends}
         written = ", ".join(f"{end}={label_of(value)}" for end, value in new.items() if np.isfinite(value))

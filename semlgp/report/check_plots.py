@@ -29,7 +29,7 @@ def draw_items(fitted: Fitted, ax: Any) -> Any:
     means = np.einsum("gvc,gc->gv", coefficients, basis_means(fitted.descriptives.basis_root))
     sds = np.sqrt([occasion_covariance(fitted, group).diagonal() for group in range(len(theta))])
     for axes, item in zip(grid, items):
-        source = next((edge.source for edge in item.parents if edge.source and edge.source.latent), item)
+        source = misfit.carrier_of(item)
         row, column = layout.index[item], layout.index[source]
         scale = np.linspace((means - 3 * sds)[:, column].min(), (means + 3 * sds)[:, column].max(), 200)
         expected = means[:, [row]] + layout.paths.total_effects(theta)[:, row, [column]] * (scale - means[:, [column]])

@@ -7,12 +7,13 @@ import pandas as pd
 
 from ..analysis.checks.description import Frames
 from ..errors import listing
+from ..fitting.item_checks import PILED_UP
 from .document import Section
 from .exports import Exportable
 from .figures import GREY, colour, literal, panels
 from .paper_table import rounded
 
-_PILED_UP, _MOST_ITEMS = 0.15, 20
+_MOST_ITEMS = 20
 
 
 class Description(Exportable):
@@ -107,6 +108,6 @@ def item_section(items: pd.DataFrame) -> Section:
         "The ICC is the share of the variance that lies between persons. The ends are the lowest and highest answers "
         "given. The last column counts the persons who gave one answer every time."
     ]
-    if len(piled := items.index[items[["at_lowest", "at_highest"]].max(axis=1) > _PILED_UP]):
+    if len(piled := items.index[items[["at_lowest", "at_highest"]].max(axis=1) > PILED_UP]):
         notes.append(f"The answers to {listing(piled)} pile up at an end. Model them as ordered, censored() or counts.")
     return Section("Items", header, rows, notes)

@@ -23,10 +23,16 @@ class Section:
     picture: bytes = b""
 
     @property
+    def above(self) -> list[str]:
+        """The spanners as a row, each over the first of its columns."""
+        return [text for title, span in self.spanners for text in [title, *[""] * (span - 1)]]
+
+    @property
     def flat_header(self) -> list[str]:
         """With each spanner joined to the first of its columns."""
-        above = [text for title, span in self.spanners for text in [title, *[""] * (span - 1)]]
-        return [f"({over}) {text}" if over else text for over, text in zip(above or [""] * self.width, self.header)]
+        return [
+            f"({over}) {text}" if over else text for over, text in zip(self.above or [""] * self.width, self.header)
+        ]
 
     @property
     def width(self) -> int:

@@ -66,7 +66,7 @@ def plain_label(parameter: Parameter, graph: Graph, name: Namer, unit: str) -> s
         case Role.SIZE:
             return f"Size (inverse overdispersion) of {own}"
         case Role.WHITE:
-            return f"{'Residual variance' if _is_explained(variable) else 'Variance'} of {_described(variable, name)}"
+            return f"{'Residual variance' if is_explained(variable) else 'Variance'} of {_described(variable, name)}"
         case Role.RANDOM:
             return f"Variance of the {coefficient_name(parameter, name)}"
         case Role.UNIT:
@@ -84,7 +84,7 @@ def plain_label(parameter: Parameter, graph: Graph, name: Namer, unit: str) -> s
     return text[0].upper() + text[1:] + in_units * is_time
 
 
-def _is_explained(variable: Variable) -> bool:
+def is_explained(variable: Variable) -> bool:
     return bool(variable.parents or variable.coefficients or variable.is_carrier)
 
 
@@ -108,7 +108,7 @@ def _covariance_label(parameter: Parameter, name: Namer) -> str:
         several = any(len(end.variable.processes) > 1 for end in ends)
         return f"Process covariance of {pair}" + f" [{ends[0].rhs.rpartition('.')[0]}]" * several  # type: ignore[misc]
     kinds = {Role.INITIAL: "Initial covariance", Role.UNIT: "Covariance between units"}
-    is_residual = parameter.role is Role.WHITE and any(_is_explained(end.variable) for end in ends)
+    is_residual = parameter.role is Role.WHITE and any(is_explained(end.variable) for end in ends)
     return f"{'Residual covariance' if is_residual else kinds.get(parameter.role, 'Covariance')} of {pair}"
 
 
@@ -133,5 +133,5 @@ def glosses(graph: Graph) -> Iterator[str]:
         yield f"{cross.name} is the covariance of two processes at the same moment."
     if graph.with_role(Role.DRIFT):
         yield "drift(x) is how fast x's process moves this one. lagged_effects() has the cross-lagged coefficients."
-    if graph.ties_rows and any(v.white and _is_explained(v) for v in graph.variables.values()):
+    if graph.ties_rows and any(v.white and is_explained(v) for v in graph.variables.values()):
         yield "A dot before a name marks what the rest of the model leaves over. For a variance, that is the noise."

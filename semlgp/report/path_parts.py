@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..model.graph import INTERCEPT, Covariate, Graph, Parameter, Role, Variable
 from .diagram import Arrow, Box
-from .labels import coefficient_name
+from .labels import coefficient_name, is_explained
 
 # More arcs than these are listed below the diagram, and more terms of time than these are only named.
 _MOST_ARCS, _MOST_TERMS = 6, 3
@@ -114,8 +114,7 @@ class _Parts:
         ):
             box.details += self._line(parameter.rhs, parameter) or [parameter.rhs]
         if variable.white:
-            is_explained = variable.parents or variable.coefficients or variable.is_carrier
-            box.details += self._line("residual" if is_explained else "variance", variable.white)
+            box.details += self._line("residual" if is_explained(variable) else "variance", variable.white)
         for variance in variable.random_variances:
             self._own_box(variance)
 

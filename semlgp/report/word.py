@@ -61,7 +61,7 @@ def _add_table(document: Any, section: Section, room: float) -> None:
     widths = _widths(section)
     widths[0] = max(min(widths[0] + 0.1, room - sum(widths[1:])), 1.2)
     widths = [width * min(1.0, room / sum(widths)) for width in widths]
-    above = [text for title, span in section.spanners for text in [title, *[""] * (span - 1)]]
+    above = section.above
     heads = [row for row in (above, section.header) if row]
     table = document.add_table(0, section.width)
     table.autofit = False

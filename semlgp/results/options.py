@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.clock import UNITS
+from ..data.clock import UNITS, Clock
 from ..data.moments_input import has_groups
 from ..data.time_formats import check_format
 from ..data.values import label_of
@@ -179,6 +179,18 @@ class Options:
             raise ModelError("person_data is joined to the data, and sample_cov has no persons. Leave one of them out.")
         if self.sample_cov is None and not (self.sample_mean is None and self.sample_nobs is None):
             raise ModelError("sample_mean and sample_nobs go with sample_cov. With data, leave them out.")
+
+    @property
+    def clock(self) -> Clock:
+        unit = self.time_unit[:]  # plain text, even if it is the Default
+        return Clock(
+            unit, self.time_origin, self.dayfirst, self.timezone, format=self.time_format, beep_hours=self.beep_hours
+        )
+
+    @property
+    def time_parts(self) -> list[str]:
+        """Empty unless time is two columns."""
+        return self.time if isinstance(self.time, list) else []
 
     @property
     def conventions(self) -> Conventions:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...data.answers import with_categories, without_wording
 from ...data.assemble import Learning, assemble
-from ...data.clock import Clock
 from ...data.frames import Frame
 from ...data.ids import read_ids
 from ...data.panel import Coding, Panel
@@ -39,12 +38,10 @@ class Frames:
 
 def describe(data: Any, items: Any, per_day: int | None, options: Options) -> Frames:
     frame = Frame(data, options.id or "id")
-    parts = options.time if isinstance(options.time, list) else []
-    clock = Clock("day", options.time_origin, options.dayfirst, options.timezone)
+    parts = options.time_parts
     coding = Coding([], [], options.id or "id", options.id is False, "time" if parts else options.time or "time")
     coding = replace(coding, id=None if coding.one_person else coding.id, group=options.group, time_parts=parts)
-    coding.clock = replace(clock, format=options.time_format, beep_hours=options.beep_hours)
-    coding.missing_values = options.missing_values
+    coding.clock, coding.missing_values = options.clock, options.missing_values
     person = (
         read_ids(frame.column(coding.id, ' (the persons; name it in id="...")'))[0]
         if coding.id

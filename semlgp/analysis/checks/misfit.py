@@ -13,13 +13,13 @@ _PERSONS_DIFFER = "Try rv() on the variances, as in gp(exp, variance=rv(swing)) 
 _CLEAR_Z = 4.0
 
 
-def _carrier(item: Variable) -> Variable:
+def carrier_of(item: Variable) -> Variable:
     """The variable whose terms shape the item's course: its first latent variable, or else itself."""
     return next((edge.source for edge in item.parents if edge.source and edge.source.latent), item)
 
 
 def _lasting(item: Variable) -> str:
-    carrier = _carrier(item)
+    carrier = carrier_of(item)
     for variable in (carrier, item):
         if not variable.has_own_coefficients and not variable.part:
             return f"{variable.text} ~ random(1)"
@@ -27,7 +27,7 @@ def _lasting(item: Variable) -> str:
 
 
 def _passing(item: Variable) -> str:
-    carrier = _carrier(item)
+    carrier = carrier_of(item)
     if not carrier.processes:
         return f"{carrier.text} ~ gp(exp)"
     if carrier.drifting is None:

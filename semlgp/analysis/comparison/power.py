@@ -182,9 +182,8 @@ def _tested(table: Table, trials: _Trials) -> list[str]:
     free = [entry for entry in table.entries if entry.value is None]
     if trials.smaller:
         kept = bind(trials.smaller, trials.study.data(trials.options.seed), trials.options).model.table
-        return [
-            entry.name for entry in free if entry.name not in {own.name for own in kept.entries if own.value is None}
-        ]
+        still_free = {entry.name for entry in kept.entries if entry.value is None}
+        return [entry.name for entry in free if entry.name not in still_free]
     words = {node.text for own in parse_statements(trials.equations) for node in walk(own) if isinstance(node, Name)}
     return [entry.name for entry in free if {entry.name, entry.label} & words] + sorted(
         words & {*table.graph.definitions}
