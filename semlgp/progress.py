@@ -17,6 +17,18 @@ def _is_shown(wanted: bool | None) -> bool:
     return is_watched if wanted is None else wanted
 
 
+def _new_line(title: str, **layout: Any) -> Any:
+    from tqdm import tqdm
+
+    class Line(tqdm):
+        monitor_interval = 0
+
+        def __del__(self) -> None:
+            """Its owner closes it. tqdm's own would print a traceback if Ctrl-C came while the line was being made."""
+
+    return Line(desc=title, leave=False, file=sys.stderr, miniters=1, **layout)
+
+
 class _Counter:
     """Of a fit's evaluations, whose number nobody knows beforehand. It costs a quick fit nothing."""
 
@@ -27,12 +39,7 @@ class _Counter:
     def add(self) -> None:
         self._count += 1
         if self._line is None and self.title and monotonic() >= self._due:
-            from tqdm import tqdm
-
-            layout = "{desc}: {n} evaluations [{elapsed}]"
-            self._line = tqdm(
-                desc=self.title, initial=self._count, bar_format=layout, leave=False, file=sys.stderr, miniters=1
-            )
+            self._line = _new_line(self.title, initial=self._count, bar_format="{desc}: {n} evaluations [{elapsed}]")
         elif self._line is not None:
             self._line.update()
 
@@ -74,9 +81,7 @@ def progress_bar(title: str, wanted: bool | None) -> Iterator[Callable[[int, int
     if not _is_shown(wanted):
         yield lambda done, planned: None
         return
-    from tqdm import tqdm
-
-    with tqdm(desc=title, delay=0 if wanted else _DELAY, leave=False, file=sys.stderr) as bar:
+    with _new_line(title, delay=0 if wanted else _DELAY) as bar:
 
         def tick(done: int, planned: int) -> None:
             bar.total = planned

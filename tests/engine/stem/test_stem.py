@@ -1,5 +1,7 @@
 """Stochastic EM, against numerical integration and on its own terms."""
 
+import gc
+import io
 import os
 import signal
 import subprocess
@@ -153,6 +155,22 @@ def test_progress_is_silent_unless_asked(likert, capsys):
     quiet_fit(ITEMS, likert, ordered=True, iterations=3, progress=True)
     shown = capsys.readouterr().err
     assert all(stage in shown for stage in ("Searching", "Standard errors", "StEM", "Simulating"))
+
+
+@pytest.mark.parametrize("stage", ["Searching", "StEM"])
+def test_ctrl_c_as_a_line_of_progress_appears_leaves_no_traceback(likert, monkeypatch, stage):
+    class Interrupted(io.StringIO):
+        def write(self, text):
+            if stage in text:
+                raise KeyboardInterrupt
+
+    ignored = []
+    monkeypatch.setattr(sys, "stderr", Interrupted())
+    monkeypatch.setattr(sys, "unraisablehook", ignored.append)
+    with pytest.raises(KeyboardInterrupt):
+        quiet_fit(ITEMS, likert, ordered=True, iterations=3, progress=True)
+    gc.collect()
+    assert not ignored
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
