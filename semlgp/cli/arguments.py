@@ -116,7 +116,6 @@ def _file_flags(parser: argparse.ArgumentParser) -> None:
 def _value_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("answers and times").add_argument
     add("--missing-values", type=_names, metavar="CODES", help="codes that mean missing: --missing-values=-99,-999")
-    add("--time-origin", choices=["person", "study"], help="whose first day time starts on (default: person)")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is 1 February")
     add("--timezone", metavar="ZONE", help="the zone of the timestamps, such as Europe/Amsterdam")
     add("--time-format", metavar="FORM", help="a pattern such as %%Y%%m%%d, or unix, unix_ms or excel")
@@ -156,6 +155,7 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     add("--group-label", type=_names, metavar="a,b", help="the order of the groups")
     add("--std-lv", action="store_true", default=None, help="fix a variance to 1 instead of the first loading")
     add("--time-unit", metavar="UNIT", help="for timestamps: second, minute, hour, day (default) or week")
+    add("--time-origin", choices=["person", "study"], help="whose first day time starts on (default: person)")
     _value_flags(parser)
     add = parser.add_argument_group("as in lavaan").add_argument
     add("--defaults", choices=list(FUNCTIONS), help="take the defaults of this function (default: fit)")

@@ -13,7 +13,7 @@ from .model_graph import ModelGraph
 
 READING_OPTIONS = (
     *("id", "time", "group", "missing_values", "categories"),
-    *("time_origin", "time_format", "dayfirst", "timezone", "beep_hours"),
+    *("time_format", "dayfirst", "timezone", "beep_hours"),
 )
 
 

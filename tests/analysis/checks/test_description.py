@@ -51,6 +51,8 @@ def test_words_one_person_and_bad_options(diary):
         semlgp.describe(worded)
     with pytest.raises(ModelError, match="no option se"):
         semlgp.describe(diary, se="none")
+    with pytest.raises(ModelError, match="no option time_origin"):
+        semlgp.describe(diary, time_origin="study")
 
 
 @pytest.mark.parametrize(
