@@ -16,6 +16,7 @@ from ...fitting.binding import bind
 from ...fitting.estimation import estimate
 from ...model.bases import BASES
 from ...model.builder import build_graph
+from ...model.conventions import FUNCTIONS, SWITCHES
 from ...model.graph import Role
 from ...model.kernels import KERNELS
 from ...model.table import Table
@@ -84,7 +85,9 @@ def power(
     check_count("replications", replications, 1)
     if isinstance(alpha, bool) or not isinstance(alpha, float) or not 0 < alpha < 1:
         raise ModelError(f"alpha is the level of the test, such as 0.05; it is {alpha!r}.")
-    options = options_of("power", given, without=_NOT_TAKEN)
+    takes_switches = isinstance(truth, Fitted) and truth.model.graph.conventions.follows_lavaan
+    plain = {name: value for name, value in given.items() if not (takes_switches and name in SWITCHES)}
+    options = options_of("power", plain, without=_NOT_TAKEN)
     is_curve = isinstance(design, Mapping) and all(
         hasattr(own, "columns") or isinstance(own, str) for own in design.values()
     )
@@ -99,6 +102,7 @@ def power(
             )
             text = model or _own_model(truth, study)
             trials, table = _plan(study, text, test, _refitting(truth, study, text, given))
+            doubts += _unlike_the_fit(truth, None if model else table) if isinstance(truth, Fitted) else []
             seeds = np.random.SeedSequence([options.seed, number]).generate_state(replications).tolist()
             batches, found = [seeds[k : k + _BATCH] for k in range(0, replications, _BATCH)], []
             for batch in in_parallel(trials, batches, options.n_jobs, "processes"):
@@ -145,8 +149,13 @@ def _refitting(truth: Fitted | str, study: Study, text: str, given: dict[str, An
         own["group_label"] = coding.groups
     if isinstance(truth, Fitted):
         own |= {"std_lv": table.std_lv, "orthogonal": conventions.orthogonal, "fixed_x": conventions.fixed_x}
-        own |= {"effect_coding": conventions.effect_coding}
-        own |= {"estimator": truth.results.estimator} if text == str(truth.model.graph) else {}
+        own |= {"effect_coding": conventions.effect_coding, "meanstructure": conventions.meanstructure}
+        usual = FUNCTIONS[conventions.function]
+        own |= {
+            name: getattr(conventions, name) for name in SWITCHES if getattr(conventions, name) != getattr(usual, name)
+        }
+        if text == str(truth.model.graph):
+            own |= {"estimator": truth.results.estimator, "information": truth.results.information}
     return options_of(
         conventions.function,
         own
@@ -239,6 +248,22 @@ def _rate(study: Study, pvalues: list[float], alpha: float, tested: pd.DataFrame
         "coverage": tested["coverage"].min(),
         "failed": int(np.isnan(pvalues).sum()),
     }
+
+
+def _unlike_the_fit(truth: Fitted, refitted: Table | None) -> list[str]:
+    """`refitted` is given if it is meant to be the fit's own model."""
+    doubts = []
+    if truth.results.is_clustered:
+        doubts.append(
+            "cluster= only corrects the standard errors, so the simulated rows are independent and the power is "
+            "probably too high. Use a truth with random(1) or level: blocks."
+        )
+    if refitted and (odd := {own.name for own in truth.model.table.free} ^ {own.name for own in refitted.free}):
+        doubts.append(
+            f"Only one of the truth and the fitted model estimates {listing(sorted(odd))}. If that is not meant, write "
+            "out the model in model=."
+        )
+    return doubts
 
 
 def _doubts(study: Study, failures: list[str], replications: int, design: Any) -> list[str]:

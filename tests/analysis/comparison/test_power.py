@@ -93,6 +93,44 @@ def test_an_ordinal_fit_as_the_truth(likert):
     )
 
 
+@pytest.fixture(scope="module")
+def two_factors():
+    truth = "f =~ a + 1*b + 1*c; g =~ d + 1*e + 1*h; f ~~ 1*f + 0.4*g; g ~~ 1*g; "
+    truth += "; ".join(f"{item} ~~ 0.5*{item}" for item in "abcdeh")
+    return semlgp.simulate(truth, ROWS.assign(school=np.arange(len(ROWS)) // 10))
+
+
+FACTORS = "f =~ a + b + c; g =~ d + e + h"
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (semlgp.sem, {"auto_cov_lv_x": False}),
+        (semlgp.sem, {"meanstructure": True, "int_ov_free": False, "int_lv_free": True}),
+        (semlgp.sem, {"missing": "ml", "information": "expected"}),
+        (semlgp.lavaan, {"auto_var": True, "auto_fix_first": True}),
+    ],
+)
+def test_a_fit_is_refitted_with_lavaans_switches(two_factors, function, options):
+    fit = function(FACTORS, two_factors, **options)
+    found = semlgp.power(fit, ROWS, "f=~b", replications=1, n_jobs=1)
+    seed = int(np.random.SeedSequence([0, 0]).generate_state(1)[0])
+    by_hand = function(FACTORS, fit.simulate(design=ROWS, seed=seed), **options).parameter_estimates().query("free")
+    assert found.estimates.loc[by_hand.index, ["mean", "se"]].to_numpy() == pytest.approx(
+        by_hand[["est", "se"]].to_numpy()
+    )
+
+
+def test_it_warns_where_the_simulation_is_unlike_the_fit(two_factors):
+    with pytest.warns(SemlgpWarning, match="Only one of the truth and the fitted model estimates f~~g"):
+        semlgp.power(semlgp.sem(FACTORS, two_factors), ROWS, "f=~b", replications=1, n_jobs=1, auto_cov_lv_x=False)
+    with pytest.warns(SemlgpWarning, match="rows are independent"):
+        semlgp.power(
+            semlgp.sem(FACTORS, two_factors, cluster="school"), two_factors[["school"]], "f=~b", replications=1
+        )
+
+
 @pytest.mark.parametrize(
     ("test", "options", "message"),
     [
