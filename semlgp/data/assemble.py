@@ -44,6 +44,7 @@ class Assembled:
     source_rows: np.ndarray  # where each of the panel's rows was in the frame
     warnings: list[str]
     nearly_person_level: dict[str, tuple[str, str]]  # by item: that it changes, and in whom
+    dropped: str  # the warning that counts the dropped rows, if there are any
 
 
 def assemble(frame: Frame, coding: Coding, learning: Learning | None = None) -> Assembled:
@@ -55,6 +56,7 @@ class _Assembly:
     def __init__(self, frame: Frame, coding: Coding, learning: Learning | None) -> None:
         self.frame, self.coding, self.learning = frame, coding, learning
         self.warnings, self.nearly_person_level = list(frame.warnings), dict[str, tuple[str, str]]()
+        self.dropped = ""
         if not frame.length:
             raise DataError("The data has no rows.")
         if learning:
@@ -126,7 +128,7 @@ class _Assembly:
                 history.time if origins is None else (history.time - origins[history.person]) / UNITS[coding.clock.unit]
             )
             panel = replace(panel, history=replace(history, ids=panel.ids, group=group, time=elapsed))
-        return Assembled(panel, coding, rows, self.warnings, self.nearly_person_level)
+        return Assembled(panel, coding, rows, self.warnings, self.nearly_person_level, self.dropped)
 
     def _source(self, name: str, unused: np.ndarray) -> np.ndarray:
         """Of a derived covariate. New data may lack one that is an item, if it has no responses."""
@@ -294,7 +296,8 @@ class _Assembly:
         reasons = listing(f"{lacks.sum():,} without {name}" for name, lacks in lacking.items() if lacks.any())
         if reasons:
             rows = counted(int(dropped.sum()), "row") + " with responses" * bool(self.learning)
-            self.warnings.append(f"Dropped {rows} ({reasons}). The first is row {dropped.argmax() + 1}.")
+            self.dropped = f"Dropped {rows} ({reasons}). The first is row {dropped.argmax() + 1}."
+            self.warnings.append(self.dropped)
         if not (wanted & ~dropped).any():
             cause = (
                 f"all lack something ({reasons})" if reasons else f"{listing(self.coding.items)} is empty throughout"

@@ -25,7 +25,7 @@ from ..results.fitted import Model
 from ..results.options import Default, Options, as_list
 from ..syntax.parser import parse_statements
 from .covariance_input import made_up_rows
-from .item_checks import check_categories, check_items_vary, ordinal_items
+from .item_checks import check_categories, check_items_vary, groups_at_a_limit, ordinal_items
 from .multilevel_traps import lagged_outcomes
 from .option_checks import check_lavaans_options
 from .person_columns import check_person_columns, with_person_items
@@ -72,13 +72,20 @@ def bind(text: Any, data: Any, options: Options) -> BoundModel:
     )
     assembled = assemble(frame, coding, with_person_items(learning, graph, frame, coding, options))
     panel, coding = assembled.panel, assembled.coding
-    _check_variation(graph, panel, coding)
+    try:
+        _check_variation(graph, panel, coding)
+    except DataError as error:
+        if not assembled.dropped:
+            raise
+        raise DataError(
+            f"{assembled.dropped} That may be the cause of this, in the rows that are left: {error}"
+        ) from None
     grouping = Grouping(tuple(coding.groups), options.group is not None, options.group_equal, options.group_partial)
     model = Model(statements, coding, grouping, options.std_lv, panel.time, conventions)
     check_categories(model, panel)
     warnings += check_person_columns(model, assembled, options)
     warnings += assembled.warnings + model.graph.warnings + model.table.warnings + _likely_slips(model, frame, panel)
-    warnings += _unused_unit(options, coding, panel)
+    warnings += [*groups_at_a_limit(model.graph, panel, coding), *_unused_unit(options, coding, panel)]
     warnings += differences_from_lavaan(model.table) + check_lavaans_options(model, options)
     return BoundModel(model, panel, warnings)
 

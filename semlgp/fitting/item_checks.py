@@ -63,6 +63,19 @@ def check_items_vary(graph: Graph, panel: Panel, coding: Coding) -> None:
             raise DataError(f"The item {item} varies by only {high - low:.1g}, too little to compute with. Rescale it.")
 
 
+def groups_at_a_limit(graph: Graph, panel: Panel, coding: Coding) -> Iterator[str]:
+    """The other groups can carry such a group, but only in the parameters that it shares with them."""
+    for variable, values in zip(graph.observed, panel.values.T):
+        for group, label in enumerate(coding.groups if variable.name in coding.ranges else ()):
+            own = values[(panel.group[panel.person] == group) & ~np.isnan(values)]
+            if len(own) and own.min() == own.max() and own[0] in variable.kind.limits:
+                yield (
+                    f"In group {label}, {variable.text} is always at the end of its scale, so nothing shows how far "
+                    "beyond it that group lies, or how much it varies. Do not use an estimate that rests on this item "
+                    "in this group alone: share it between the groups, or leave the group out."
+                )
+
+
 def check_categories(model: Model, panel: Panel) -> None:
     """A threshold that belongs to one group needs that group to use the categories on both its sides."""
     table, coding = model.table, model.coding

@@ -225,3 +225,9 @@ def with_cell(data, column, value):
 def test_unusable_data(series, spoil, message):
     with pytest.raises(DataError, match=message):
         semlgp.fit("y ~ age + gp(se) | group", spoil(series.assign(age=series["id"] * 2.0)))
+
+
+def test_an_item_that_only_dropped_rows_made_constant_says_so():
+    data = {"id": [1] * 6, "time": [0, 0.1, 5, 5.1, 9, 14], "x": [1, 2, 4, 3, 6, 5], "y": [1, 3, 2, 3, 5, 4]}
+    with pytest.raises(DataError, match=r"Dropped 4 rows.*without lag\(x,max_gap=1\).*y is constant"):
+        semlgp.fit("y ~ lag(x, max_gap=1)", data)

@@ -235,3 +235,12 @@ def test_the_cure_for_a_person_level_residual_covariance_works():
     assert_recovers(
         semlgp.fit(model + "z + w ~ level; " + re.search("u =~ .*", str(error.value))[0], data), {"u~~u": 0.5}
     )
+
+
+@pytest.mark.parametrize("kind", ["poisson()", "censored(lower=0)"])
+def test_a_group_that_always_answers_zero_is_named(kind):
+    data = semlgp.simulate("y | poisson(); y ~ 1*1", {"group": ["calm", "tense"] * 40})
+    data.loc[data["group"] == "calm", "y"] = 0
+    with pytest.warns(semlgp.SemlgpWarning) as caught:
+        semlgp.fit(f"y | {kind}; y ~ 1 | group", data, estimator="ep")
+    assert [str(own.message)[:14] for own in caught if "end of its scale" in str(own.message)] == ["In group calm,"]
