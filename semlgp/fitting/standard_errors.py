@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..engine.maximum.jackknife import Jackknife, jackknife
+from ..engine.maximum.jackknife import jackknife
 from ..engine.maximum.maximum_likelihood import Maximum
 from ..engine.optimiser.information import Information
 from ..errors import DataError, ModelError, counted, listing
@@ -22,6 +22,7 @@ ENOUGH_FOR_JACKKNIFE, _ENOUGH_WITHOUT_T = 10, 20
 # The persons who must in effect carry a coefficient for its jackknife t to keep its size.
 _ENOUGH_FOR_A_COEFFICIENT = 5
 _UNDERSTATED = 1.5
+_UNLIKE = "_unlike_persons"  # among the private measures
 # The words by which a warning says that the model's own standard errors are in doubt.
 ALIKE = "treat persons as alike"
 
@@ -88,8 +89,11 @@ def add_covariance(fitted: Fitted, maximum: Maximum, x: np.ndarray, options: Opt
     elif results.information == "expected":
         results.covariance = jacobian.T @ _expected_information(fitted, jacobian).inverse @ jacobian
     if results.se == "standard" and sample.persons >= ENOUGH_FOR_JACKKNIFE and fitted.has_series:
-        results.warnings += _understated(fitted, jackknife(maximum, jacobian)[0])
-    if results.se in SE_BY_PERSONS:
+        ratios = np.sqrt(jackknife(maximum, jacobian)[0].covariance.diagonal() / results.covariance.diagonal())
+        results.warnings += _understated(fitted, ratios)
+        _note_unlike_persons(fitted, ratios)
+    if results.model_covariance is not None:
+        _note_unlike_persons(fitted, np.sqrt(results.covariance.diagonal() / results.model_covariance.diagonal()))
         counts = {name: count for name, count in effective_persons(fitted, sample) if name not in alone}
         results.warnings += _thinly_carried(fitted, counts)
 
@@ -100,13 +104,14 @@ def treats_persons_as_alike(fitted: Fitted) -> bool:
 
 
 def persons_differ(fitted: Fitted) -> bool:
-    """Whether a jackknife error of some variance is so far above the model's own that "standard" would warn."""
-    results = fitted.results
-    if results.se != "jackknife" or results.model_covariance is None:
-        return False
+    """Whether some variance's standard error by persons is far above the model's own."""
+    return _UNLIKE in fitted.results.measures
+
+
+def _note_unlike_persons(fitted: Fitted, ratios: np.ndarray) -> None:
     is_variance = np.array([entry.parameter.is_variance for entry in fitted.model.table.free], dtype=bool)
-    is_larger = results.covariance.diagonal() > _UNDERSTATED**2 * results.model_covariance.diagonal()
-    return bool(_names_with_se(fitted, is_variance & is_larger))
+    if _names_with_se(fitted, is_variance & (ratios > _UNDERSTATED)):
+        fitted.results.measures[_UNLIKE] = 1.0
 
 
 def _names_with_se(fitted: Fitted, chosen: np.ndarray) -> list[str]:
@@ -145,8 +150,7 @@ def _run_bootstrap(maximum: Maximum, x: np.ndarray, options: Options, results: R
         )
 
 
-def _understated(fitted: Fitted, found: Jackknife) -> Iterator[str]:
-    ratios = np.sqrt(found.covariance.diagonal() / fitted.results.covariance.diagonal())
+def _understated(fitted: Fitted, ratios: np.ndarray) -> Iterator[str]:
     by_name = {entry.name: ratio for entry, ratio in zip(fitted.model.table.free, ratios)}
     if names := sorted(_names_with_se(fitted, ratios > _UNDERSTATED), key=lambda name: -by_name[name]):
         yield (

@@ -296,7 +296,7 @@ def cross_validate(models: Mapping[str, str | ModelGraph], data: Any, folds: int
     folds : int
         Into how many parts the persons are dealt.
     **options
-        Those of `fit()` but `se` and `bootstrap`. `seed` also deals the persons.
+        Those of `fit()` but `se`, `bootstrap`, `information` and `sample_cov`. `seed` also deals the persons.
 
     Returns
     -------
@@ -314,7 +314,7 @@ def cross_validate(models: Mapping[str, str | ModelGraph], data: Any, folds: int
         raise ModelError(
             'cross_validate() takes a dict of models by name, such as {"smooth": "y ~ gp(se)", "rough": "y ~ gp(exp)"}.'
         )
-    checked = options_of("cross_validate", options, without=("se", "bootstrap", "information", "cluster", "sample_cov"))
+    checked = options_of("cross_validate", options, without=("se", "bootstrap", "information", "sample_cov"))
     texts = {str(name): _text(model) for name, model in models.items()}
     frame, notes = cross_validation.cross_validate(texts, data, folds, checked)
     table = Comparison(frame)

@@ -44,7 +44,7 @@ _OLD_FIT = (
     "correction. Fit the model again. fit_measures() has lavaan's uncorrected values."
 )
 _UNLIKE_PERSONS = (
-    "No test: the chi-square takes all persons to have the same variances, and the jackknife shows that these do not. "
+    "No test: the chi-square takes all persons to have the same variances, and the data shows that these do not. "
     f"It would reject even a model that is right about the average person. fit_measures() has its values. {_INSTEAD}"
 )
 _NORMALITY = (

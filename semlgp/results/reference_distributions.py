@@ -62,9 +62,11 @@ def hotelling(chisq: float, df: int, freedom: float) -> FTest:
     return FTest(chisq / df * (1 - (df - 1) / freedom), df, freedom - df + 1)
 
 
-def _with_jackknife_for_scale(fitted: Fitted) -> Fitted:
-    """Other kinds of standard error, and fits saved before there was one, have a single covariance by persons."""
+def _with_covariance_for_scale(fitted: Fitted) -> Fitted:
+    """The sandwich, and a jackknife saved before the scale had its own, have a single covariance by persons."""
     own = fitted.results
+    if own.draws is not None and len(own.draws) > 1:
+        return replace(fitted, results=replace(own, covariance=_covariance_without_skew(fitted, own.draws)))
     if own.scale_covariance is None:
         return fitted
     results = replace(
@@ -73,12 +75,25 @@ def _with_jackknife_for_scale(fitted: Fitted) -> Fitted:
     return replace(fitted, results=results)
 
 
+def _covariance_without_skew(fitted: Fitted, draws: np.ndarray) -> np.ndarray:
+    """A few huge lengthscales would rule the bootstrap's own covariance.
+
+    So a positive parameter's draws are taken on logs above the estimate. Below it they are taken on roots, since
+    a variance can reach zero. Both have the slope 1 at the estimate.
+    """
+    free, moves = fitted.results.free, draws - fitted.results.free
+    chosen = np.array([entry.parameter.is_positive for entry in fitted.model.table.free]) & (free > 0)
+    ratios = np.maximum(draws[:, chosen] / free[chosen], 0.0)
+    moves[:, chosen] = free[chosen] * (np.log(np.maximum(ratios, 1)) + 2 * (np.sqrt(np.minimum(ratios, 1)) - 1))
+    return np.atleast_2d(np.cov(moves.T))
+
+
 def scaled(fitted: Fitted, contrasts: np.ndarray, chisq: float, df: int) -> tuple[float, FTest]:
     """Satorra's scale for a statistic that takes the model to be right, and the test of the scaled statistic.
 
     The columns of `contrasts` are the restrictions, combined so that the model's covariance of them is the identity.
     """
-    fitted = _with_jackknife_for_scale(fitted)
+    fitted = _with_covariance_for_scale(fitted)
     spread = contrasts.T @ fitted.results.covariance @ contrasts
     scale = float(spread.diagonal().mean()) if len(spread) else 1.0
     if fitted.results.concentration is None or not len(spread):

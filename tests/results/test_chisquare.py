@@ -187,9 +187,10 @@ def test_real_prompts_get_a_corrected_test_for_three_days_and_no_em_for_twelve(m
     assert "chisq" not in quiet_fit(model, data[data["day"] < 12], time="day").fit_measures()
 
 
-def test_no_test_is_shown_for_persons_who_differ():
-    fit = semlgp.fit("y ~ gp(exp)", unlike_persons(200, days=5, schedule="fixed"))
-    assert "the jackknife shows that these do not" in " ".join(str(fit.summary()).split())
+@pytest.mark.parametrize("se", ["auto", "standard", "robust"])
+def test_no_test_is_shown_for_persons_who_differ(se):
+    fit = quiet_fit("y ~ gp(exp)", unlike_persons(200, days=5, schedule="fixed"), se=se)
+    assert "the data shows that these do not" in " ".join(str(fit.summary()).split())
     assert "chisq" in fit.fit_measures() and not any(name.startswith("_") for name in fit.fit_measures().index)
 
 

@@ -12,7 +12,7 @@ from ...data.frames import Frame
 from ...engine.likelihood.random_streams import Purpose, generator
 from ...engine.likelihood.threads import single_threaded_blas
 from ...engine.maximum.maximum_likelihood import starting_spaces
-from ...errors import DataError, SemlgpError, check_count, counted, listing
+from ...errors import DataError, ModelError, SemlgpError, check_count, counted, listing
 from ...fitting.binding import BoundModel, bind, check_panel
 from ...fitting.estimation import estimate
 from ...fitting.estimators import ESTIMATORS, choose_estimator
@@ -24,6 +24,10 @@ from .likelihood_ratio import check_same_data
 
 def cross_validate(models: dict[str, Any], data: Any, folds: int, options: Options) -> tuple[pd.DataFrame, list[str]]:
     """A row for each model, from the best down; and warnings."""
+    if options.estimator == "mlr":
+        raise ModelError(
+            "MLR differs from ML only in standard errors and tests, and these have none. Leave estimator out."
+        )
     frame = Frame(data, options.id or "id")
     candidates = {name: _bind(name, text, frame, options) for name, text in models.items()}
     check_same_data(
@@ -44,7 +48,9 @@ def cross_validate(models: dict[str, Any], data: Any, folds: int, options: Optio
             own = fold_of.loc[bound.panel.ids].to_numpy()
             for fold in range(folds):
                 try:
-                    fit, held_out = _hold_out(bound, own == fold, replace(options, se="none", progress=False))
+                    fit, held_out = _hold_out(
+                        bound, own == fold, replace(options, se="none", cluster=None, progress=False)
+                    )
                 except SemlgpError as error:
                     raise type(error)(
                         f"{name} fails without the persons of fold {fold + 1}. {error} If it fits to all persons, "
@@ -55,7 +61,11 @@ def cross_validate(models: dict[str, Any], data: Any, folds: int, options: Optio
                 tick(sum(map(len, fits.values())), len(candidates) * folds)
     table = _summarize(logliks, pd.Series(np.diff(bound.panel.offsets), bound.panel.ids).loc[logliks.index].to_numpy())
     table.insert(0, "npar", [len(candidates[name].model.table.free) for name in table.index])
-    warnings = [message for bound in candidates.values() for message in bound.warnings]
+    warnings = [
+        message if all(message in other.warnings for other in candidates.values()) else f"In {name}: {message}"
+        for name, bound in candidates.items()
+        for message in bound.warnings
+    ]
     return table, list(dict.fromkeys([*warnings, *_doubts(fits)]))
 
 

@@ -1,5 +1,7 @@
 """Likelihood-ratio tests, scaled where the larger fit's standard errors are by persons."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,7 @@ from .restrictions import restriction_contrasts
 
 _MEASURES = ("npar", "logl", "logl_mcse", "aic", "bic", "cfi", "rmsea")
 _TEST = ("chisq_diff", "df_diff", "pvalue")
+_OVERSCALED = 4
 
 
 def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
@@ -76,9 +79,10 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
         contrasts, is_borrowed = restriction_contrasts(restricted, general)
         scale, test = scaled(general, contrasts, chisq, df)
         warnings += [
-            f"What {general_name} adds to {name} has no standard error, and its summary says why. So the scale is "
+            f"What {general_name} adds to {name} has no standard error, or one above its own size. So the scale is "
             "borrowed from its other variances and lengthscales, and the p-value is only a rough guide."
         ] * is_borrowed
+        warnings += _overscaled(name, restricted, general_name, general, scale, test)
     elif se in SE_BY_PERSONS or (se == "none" and general.model.graph.processes and theirs["npersons"] > 1):
         cause = 'has se="none"' if se == "none" else "was saved by an earlier semlgp"
         warnings.append(
@@ -88,6 +92,23 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
     divisor = np.nan_to_num(scale, nan=1.0)
     columns = {"chisq_diff": chisq / divisor, "df_diff": df} | ({"chisq_diff_mcse": error / divisor} if error else {})
     return columns | ({"unscaled": chisq, "scale": scale} if se in SE_BY_PERSONS else {}) | test.columns(), warnings
+
+
+def _overscaled(
+    name: str, restricted: Fitted, general_name: str, general: Fitted, scale: float, test: FTest
+) -> list[str]:
+    """On a ridge, one Newton step goes much further than a refit would. The smaller fit shows what is plausible."""
+    own = restricted.results
+    if general.results.se != "jackknife" or own.model_covariance is None:
+        return []
+    kept = [entry.name not in own.without_se for entry in restricted.model.table.free]
+    most = np.max(own.covariance.diagonal()[kept] / own.model_covariance.diagonal()[kept], initial=1.0)
+    otherwise = replace(test, statistic=test.statistic * scale / most)
+    return [
+        f"The scale of the test of {name} is {scale:.3g}, and no estimate of {name} itself needs one over {most:.3g}. "
+        "The jackknife may overshoot here, so the test can miss a real effect. Use modification_indices() of the "
+        "smaller model, with any term that it lacks written in and fixed to 0, as in gp(exp, variance ~ 0*x)."
+    ] * bool(scale > _OVERSCALED * most and otherwise.columns()["pvalue"] < 0.05 and test.columns()["pvalue"] > 0.01)
 
 
 def _traces_difference(restricted: Fitted, general: Fitted) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ...engine.likelihood.symmetries import Symmetries, scale_powers
+from ...model.graph import Role
 from ...results.fitted import Fitted
 from .nesting import Embedding
 
@@ -11,14 +12,14 @@ from .nesting import Embedding
 def restriction_contrasts(restricted: Fitted, general: Fitted) -> tuple[np.ndarray, bool]:
     """Free parameters x restrictions, with the identity as their covariance under the model; and if they are borrowed.
 
-    An estimate without a standard error counts as known: its likelihood is too flat to give a scale. So there can be
-    fewer contrasts than the test has degrees of freedom. If none is left, the other parameters of the covariance, which
-    need scaling most, take their place.
+    An estimate that is vague or has no standard error counts as known: its likelihood is too flat to give a scale. So
+    there can be fewer contrasts than the test has degrees of freedom. If none is left, the other parameters of the
+    covariance, which need scaling most, take their place.
     """
     results, entries = general.results, general.model.table.free
     assert results.model_covariance is not None
     tangent, sd = _tangent(restricted, general), np.sqrt(results.model_covariance.diagonal())
-    is_known = np.array([entry.name in results.without_se for entry in entries]) | ~(sd > 0)
+    is_known = np.array([entry.name in results.without_se for entry in entries]) | ~(sd > 0) | _is_vague(general, sd)
     tangent = null_space(_unit_rows(tangent[:, is_known].T), 1e-8).T @ tangent if is_known.any() else tangent
     scales = np.where(is_known, 0.0, 1 / np.where(is_known, 1.0, sd))
     values, vectors = np.linalg.eigh(results.model_covariance * np.outer(scales, scales))
@@ -28,6 +29,16 @@ def restriction_contrasts(restricted: Fitted, general: Fitted) -> tuple[np.ndarr
         return contrasts, False
     is_spread = np.array([entry.parameter.is_positive for entry in entries]) & ~is_known
     return _across(np.eye(len(entries))[~is_spread & ~is_known], whitener), True
+
+
+def _is_vague(fitted: Fitted, sd: np.ndarray) -> np.ndarray:
+    """Whether a value of a gp() is within a standard error of zero, as in a small group of persons who hardly vary.
+
+    Such persons are alike there however much they would differ elsewhere, so their scale would be far too small.
+    """
+    parameters = [entry.parameter for entry in fitted.model.table.free]
+    is_own = [p.role in (Role.PROCESS, Role.KERNEL) and p.is_positive and not (p.links or p.rv) for p in parameters]
+    return np.array(is_own) & (sd > fitted.results.free)
 
 
 def _across(tangent: np.ndarray, whitener: np.ndarray) -> np.ndarray:

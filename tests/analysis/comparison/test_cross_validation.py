@@ -90,3 +90,16 @@ def test_bad_input(data, models, options, error, message):
     data = data.assign(dose=data["time"].where(data.index > 3), arm=np.where(data["id"] == 1, "z", "c"))
     with pytest.raises(error, match=message):
         semlgp.cross_validate(models, data, **options)
+
+
+def test_cluster_names_the_persons_and_a_warning_names_its_model(data):
+    models = {"plain": "y ~ random(1)", "aged": "y ~ years + random(1)"}
+    persons = pd.DataFrame({"who": data["id"].unique()}).assign(years=lambda frame: frame["who"] % 7)
+    found = []
+    for option in ("id", "cluster"):
+        with pytest.warns(SemlgpWarning, match="In plain: person_data has no effect"):
+            options = {option: "who", "person_data": persons, "folds": 2}
+            found.append(semlgp.cross_validate(models, data.rename(columns={"id": "who"}), **options))
+    pd.testing.assert_frame_equal(*found)
+    with pytest.raises(ModelError, match="Leave estimator out"):
+        semlgp.cross_validate(models, data, estimator="MLR")

@@ -32,6 +32,10 @@ def test_the_scale_is_satorras(data, se):
     for name in KERNEL:
         contrasts.loc[[f"{name}@a", f"{name}@b"], name] = [1, -1] / estimates(full)[[f"{name}@a", f"{name}@b"]]
     by_persons = full._fitted.results.scale_covariance if se == "jackknife" else full.vcov().to_numpy()
+    if se == "bootstrap":
+        free = estimates(full)[contrasts.index]
+        ratios = full.bootstrap_draws[contrasts.index] / free
+        by_persons = (free * np.log(ratios).where(ratios > 1, 2 * ratios**0.5 - 2)).cov().to_numpy()
     standard = quiet_fit(model, data, se="standard", **options).vcov().to_numpy()
     ours, models = (contrasts.T.to_numpy() @ matrix @ contrasts.to_numpy() for matrix in (by_persons, standard))
     row, chisq = semlgp.anova(simple, full).loc["fit 1"], 2 * (full.loglik - simple.loglik)
@@ -179,3 +183,35 @@ def test_a_rate_that_the_smaller_model_lacks(data):
     rising = data.assign(y=data["y"] + 3 * np.exp(-data["time"] / 2))
     with pytest.warns(SemlgpWarning, match="exptrend.rate has no meaning in fit 1"):
         semlgp.anova(*(quiet_fit(f"y ~ {trend} + gp(exp)", rising) for trend in ("1", "exptrend()")))
+
+
+@pytest.fixture(scope="module")
+def covid():
+    return pd.read_csv(SHARED / "data" / "covid_ema.csv").rename(columns={"day": "time"})
+
+
+@needs_shared
+def test_a_small_group_that_hardly_varies_does_not_set_the_scale(covid):
+    """These ten were drawn at random, and 7% of such draws have as large a likelihood ratio."""
+    data = covid.assign(x=covid["id"].isin([6, 20, 28, 47, 53, 61, 64, 69, 72, 74]) * 1)
+    fits = [semlgp.fit(f"angry ~ {term} + random(1)", data) for term in ("gp(exp)", "(gp(exp) | x)")]
+    row = semlgp.anova(*fits).iloc[1]
+    assert row["unscaled"] > 70 and 0.02 < row["pvalue"] < 0.3
+
+
+@needs_shared
+def test_a_scale_that_overshoots_is_reported_and_the_cure_finds_the_effect(covid):
+    data = covid.assign(x=covid.groupby("id")["worry"].transform("mean"))
+    fits = [semlgp.fit(f"hopeless ~ gp(exp, variance ~ {term}) + random(1)", data) for term in ("0*x", "x")]
+    with pytest.warns(SemlgpWarning, match="may overshoot"):
+        semlgp.anova(*fits)
+    assert fits[0].modification_indices().loc["hopeless~~exp.variance:x", "pvalue"] < 0.01
+
+
+def test_a_few_extreme_draws_do_not_rule_the_bootstraps_scale(data, pair):
+    full = semlgp.fit("y ~ (gp(exp) | group)", data, se="bootstrap", bootstrap=100)
+    before, results = semlgp.anova(pair[0], full)["scale"].iloc[1], full._fitted.results
+    results.draws[0, list(full.vcov().index).index("y~~exp.lengthscale@a")] *= 50
+    results.draws[1, list(full.vcov().index).index("y~~exp.variance@b")] = 0
+    results.covariance = np.cov(results.draws.T)
+    assert before < semlgp.anova(pair[0], full)["scale"].iloc[1] < 2 * before
