@@ -1,6 +1,6 @@
 """Do the default tests keep their size on real persons? Groups are drawn at random, so every hypothesis is true.
 
-Usage: python benchmarks/splits.py [--splits 400] [--first 1000] [PATTERN ...]
+Usage: python benchmarks/splits.py [--splits 400] [--first 10000] [PATTERN ...]
 A pattern picks the settings whose name has it, such as "lonely" or "invariance".
 """
 
@@ -20,6 +20,7 @@ import semlgp
 COVID, MINDFULNESS = "covid_ema.csv", "mindfulness_ema.csv"
 ITEMS = {
     (COVID, (12, 12)): "worry lonely tired",
+    (COVID, (10, 69)): "angry",
     (COVID, (20, 20)): "tense",
     (COVID, (20, 59)): "nervous",
     (COVID, (39, 40)): "irritable",
@@ -109,7 +110,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("patterns", nargs="*", default=[""])
     parser.add_argument("--splits", type=int, default=400)
-    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--first", type=int, default=10_000, help="the first seed; the tests were tuned on lower ones")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.splits)
     for pattern in arguments.patterns:

@@ -8,19 +8,22 @@ import pandas as pd
 
 from ..data.clock import unix_format
 from ..data.values import category_numbers
-from ..errors import check_count, counted, number
+from ..errors import check_count, counted, listing, number
 from ..fitting.estimators import ESTIMATORS
+from ..fitting.standard_errors import ENOUGH_FOR_JACKKNIFE
 from ..model.graph import Parameter, Role
 from ..results.dynamics import Dynamics, exp_processes
 from ..results.estimates import parameter_estimates
 from ..results.fitted import Fitted, Results
 from ..results.options import SE_BY_PERSONS
+from ..results.reference_distributions import degrees_of_freedom
 from ..results.standardized import r_squared, standardized_theta
 from .document import Section
 from .exports import Document
 from .labels import glosses
 from .saturated_test import saturated_test
 
+_FEW_DEGREES = 5
 _TITLES = (
     "Latent Variables",
     "Regressions",
@@ -244,6 +247,7 @@ def notes_on(fitted: Fitted) -> Iterator[str]:
         yield f"Standard errors come from the differences between the {persons} clusters of {coding.id}."
     elif results.se in SE_BY_PERSONS or (results.se == "standard" and fitted.has_series and persons > 1):
         yield _ERRORS[results.se][1]
+    yield from _few_persons_decide(fitted)
     if occasions > persons and not (fitted.has_series or results.is_clustered):
         yield f"{coding.id} repeats in {counted(occasions - persons, 'row')}. The model treats each row as a case."
     if coding.person_items:
@@ -269,3 +273,15 @@ def notes_on(fitted: Fitted) -> Iterator[str]:
         if category_numbers(labels) is None:
             yield f"The categories of {item}, from the lowest up: {', '.join(labels)}."
     yield from fitted.model.graph.notes + results.notes
+
+
+def _few_persons_decide(fitted: Fitted) -> Iterator[str]:
+    """Beside an extreme person, the jackknife's one step can go several times as far as a refit."""
+    results, entries = fitted.results, fitted.model.table.free
+    freedom = degrees_of_freedom(fitted, np.eye(len(entries)))
+    names = [own.name for own, df in zip(entries, freedom) if df < _FEW_DEGREES and own.name not in results.without_se]
+    if names and fitted.descriptives.persons.min() >= ENOUGH_FOR_JACKKNIFE:
+        yield (
+            f"With df under {_FEW_DEGREES}, one or two persons decide the standard error of {listing(names)}. It is "
+            'then rough, and can be several times too large. residuals(by="person") shows who stands out.'
+        )

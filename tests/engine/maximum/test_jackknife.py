@@ -151,6 +151,15 @@ def test_population_curves_use_t():
     assert reach / band["se"] > stats.t.ppf(0.975, 49)
 
 
+def test_the_summary_says_where_one_person_decides_an_error():
+    data = semlgp.simulate("y ~ gp(exp, variance=1, lengthscale=1); y ~~ 1*y", semlgp.design(40, 8))
+    assert "persons decide" not in " ".join(str(semlgp.fit("y ~ gp(exp)", data).summary()).split())
+    data.loc[data["id"] == 1, "y"] *= 6
+    assert "persons decide the standard error of y~~y" in " ".join(
+        str(semlgp.fit("y ~ gp(exp)", data).summary()).split()
+    )
+
+
 @needs_shared
 def test_real_persons():
     """The jackknife is a little above the sandwich, which lacks its allowance for each person's leverage."""
