@@ -43,6 +43,7 @@ def test_anova_refuses_other_data(series, series_fit):
         ("y ~ gp(se) + gp(exp)", r"exp.variance lies on the boundary.*simulate from fit 1"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*the scale is borrowed")
 def test_anova_warns(series, series_fit, other, message):
     with pytest.warns(SemlgpWarning, match=message):
         table = semlgp.anova(series_fit, quiet_fit(other, series))
