@@ -5,7 +5,7 @@ share H_i of the observed information H. The covariance is the sum of d d'. Noth
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,9 @@ _ELEMENTS_AT_ONCE = 500_000
 # The likelihood is flat out there, so that step would overstate a likelihood ratio's scale. It takes the lengthscale
 # itself, the exp kernel's natural parameter over short gaps, in which H_i does not grow with how far a person moves.
 _POWER_FOR_ERRORS, _POWER_FOR_SCALE = -0.5, 1.0
+# With fewer persons, one of them can carry a lengthscale off to another optimum. The step in the lengthscale misses
+# that, so the scale is then the mean of both.
+_MANY_PERSONS = 50
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,10 @@ def jackknife(maximum: Maximum, jacobian: np.ndarray) -> tuple[Jackknife, Jackkn
             shares = whitener.T @ curved @ whitener * (is_location[:, None] == is_location)
             moves, alone = _newton_steps(scores @ whitener, (shares + shares.mT) / 2)
             own.add(whole.sample.group[persons], moves @ to_free, alone @ to_free)
-    return sums[powers[0]].jackknife(), sums[powers[1]].jackknife()
+    for_errors, for_scale = (sums[power].jackknife() for power in powers)
+    if whole.sample.persons < _MANY_PERSONS:
+        for_scale = replace(for_scale, covariance=(for_errors.covariance + for_scale.covariance) / 2)
+    return for_errors, for_scale
 
 
 def _whitener_by_block(maximum: Maximum) -> tuple[np.ndarray, np.ndarray]:

@@ -38,23 +38,29 @@ def test_it_is_exact_for_a_linear_mean():
     np.testing.assert_allclose(table["ci_upper"], table["est"] + stats.t.ppf(0.95, df) * table["se"], rtol=1e-4)
 
 
-@pytest.mark.parametrize(("name", "power"), [("covariance", -2), ("scale_covariance", 1)])
-def test_one_step_for_the_covariance_is_the_twins(name, power):
-    data = unlike_persons(30, days=2)
+@pytest.mark.parametrize(("persons", "weight"), [(30, 0.5), (50, 1)])
+def test_one_step_for_the_covariance_is_the_twins(persons, weight):
+    data = unlike_persons(persons, days=2)
     fit = semlgp.fit("y ~ 0*1 + gp(exp)", data)
     fitted, free = fit._fitted, fit._fitted.results.free
     assert [entry.name for entry in fitted.model.table.free] == ["y~~y", "y~~exp.variance", "y~~exp.lengthscale"]
 
-    def scores(x):
+    def scores(x, power):
         """By the roots of the variances, and the rate's root or the lengthscale, each relative to its estimate."""
         points = [free * z ** [2, 2, power] for z in x + 1e-30j * np.eye(3)]
         persons = (twin.persons(fitted.model, fitted.panel, fitted.model.table.theta(point)) for point in points)
         return np.array([[own.loglik(values).imag / 1e-30 for own, values in each] for each in persons]).T
 
-    x = np.ones(3)
-    own = np.stack([(scores(x - step) - scores(x + step)) / 2e-5 for step in 1e-5 * np.eye(3)], axis=1)
-    moves = np.linalg.solve(own.sum(axis=0) - own, scores(x)[:, :, None])[:, :, 0] * free * [2, 2, power]
-    np.testing.assert_allclose(getattr(fitted.results, name), moves.T @ moves, rtol=5e-3)
+    def covariance(power):
+        x = np.ones(3)
+        own = np.stack([(scores(x - h, power) - scores(x + h, power)) / 2e-5 for h in 1e-5 * np.eye(3)], axis=1)
+        moves = np.linalg.solve(own.sum(axis=0) - own, scores(x, power)[:, :, None])[:, :, 0] * free * [2, 2, power]
+        return moves.T @ moves
+
+    by_rate, by_lengthscale = covariance(-2), covariance(1)
+    np.testing.assert_allclose(fitted.results.covariance, by_rate, rtol=5e-3)
+    for_scale = weight * by_lengthscale + (1 - weight) * by_rate
+    np.testing.assert_allclose(fitted.results.scale_covariance, for_scale, rtol=5e-3)
 
 
 def test_a_person_with_extreme_answers_does_not_inflate_the_errors_of_the_mean():
