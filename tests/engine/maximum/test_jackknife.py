@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
-from scipy import stats
+from scipy import linalg, stats
 from support import SHARED, estimates, needs_shared, quiet_fit, unlike_persons
 
 import semlgp
@@ -58,9 +58,10 @@ def test_one_step_for_the_covariance_is_the_twins(persons, weight):
         return moves.T @ moves
 
     by_rate, by_lengthscale = covariance(-2), covariance(1)
-    np.testing.assert_allclose(fitted.results.covariance, by_rate, rtol=5e-3)
     for_scale = weight * by_lengthscale + (1 - weight) * by_rate
-    np.testing.assert_allclose(fitted.results.scale_covariance, for_scale, rtol=5e-3)
+    # These eigenvalues bound the ratio of the two variances of every combination of the parameters.
+    for ours, twins in ((fitted.results.covariance, by_rate), (fitted.results.scale_covariance, for_scale)):
+        np.testing.assert_allclose(linalg.eigvalsh(ours, twins), 1, rtol=5e-3)
 
 
 def test_a_person_with_extreme_answers_does_not_inflate_the_errors_of_the_mean():
