@@ -88,7 +88,7 @@ def _without_items(frame: Frame, coding: Coding, learning: Learning | None) -> A
         frame = frame.with_column(pd.Series(0.0, range(frame.length), name=name), frame)
     assembled = assemble(frame, replace(coding, items=[]), learning)
     if len(assembled.source_rows) < frame.length:
-        raise DataError(f"Every row of the design needs its id, time, group and covariates. {assembled.warnings[-1]}")
+        raise DataError(f"Every row of the design needs its id, time, group and covariates. {assembled.dropped}")
     return assembled
 
 
