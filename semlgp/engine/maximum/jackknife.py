@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.graph import Role
 from ..likelihood.complex_step import value_and_jacobian
+from ..likelihood.linear_algebra import symmetric
 from ..optimiser.coordinates import CoordinateSpace
 from ..optimiser.objective import PERSON_ELEMENTS, Objective, PersonInformation
+from .jackknife_blocks import Block, blocks
 from .maximum_likelihood import Maximum
 
 # The others' share of the information in a direction counts as at least this. Real persons differ so much that it
@@ -68,44 +69,32 @@ def jackknife(maximum: Maximum, jacobian: np.ndarray) -> tuple[Jackknife, Jackkn
 
     `jacobian` has the derivatives of the free parameters, a row for each coordinate.
     """
-    (whitener, is_location), whole = _whitener_by_block(maximum), maximum.objective.whole
-    to_free = whitener.T @ jacobian
+    parts, whole = blocks(maximum), maximum.objective.whole
     powers = (_POWER_FOR_ERRORS, _POWER_FOR_SCALE if whole.layout.graph.processes else _POWER_FOR_ERRORS)
     sums = {power: _Sums(whole.groups, jacobian.shape[1]) for power in powers}
     plain = _PlainCoordinates(maximum)
     for persons, scores, matrices in _in_batches(maximum):
         for power, own in sums.items():
             curved = matrices + plain.change_of_curvature(persons, scores, power)
-            shares = whitener.T @ curved @ whitener * (is_location[:, None] == is_location)
-            moves, alone = _newton_steps(scores @ whitener, (shares + shares.mT) / 2)
-            own.add(whole.sample.group[persons], moves @ to_free, alone @ to_free)
+            moves, alone = zip(*(_newton_steps(block, scores, curved) for block in parts))
+            own.add(whole.sample.group[persons], sum(moves) @ jacobian, np.vstack(alone) @ jacobian)
     for_errors, for_scale = (sums[power].jackknife() for power in powers)
     if whole.sample.persons < _MANY_PERSONS:
         for_scale = replace(for_scale, covariance=(for_errors.covariance + for_scale.covariance) / 2)
     return for_errors, for_scale
 
 
-def _whitener_by_block(maximum: Maximum) -> tuple[np.ndarray, np.ndarray]:
-    """Columns that turn H into the identity, and which of them move only intercepts, coefficients and thresholds.
-
-    Between those and the rest, a person's information is mere noise, which a full refit would cancel. Left in, it
-    lets one person with an extreme variance inflate the error of a mean several times over.
-    """
-    information, entries = maximum.information, maximum.objective.space.table.free
-    own = [entry.parameter.role in (Role.INTERCEPT, Role.COEFFICIENT, Role.THRESHOLD) for entry in entries]
-    vectors, values, _ = np.linalg.svd(information.whitener.T @ (information.matrix * information.scales)[:, own])
-    return information.whitener @ vectors, np.arange(len(vectors)) < np.count_nonzero(values > 1e-3)
-
-
-def _newton_steps(scores: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where H is the identity: each person's d, and as unit rows, the directions that rest on one person."""
+def _newton_steps(block: Block, scores: np.ndarray, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each person's d within the block; and as rows, a standard error in each direction that rests on one person."""
+    scores, shares = scores @ block.whitener, symmetric(block.whitener.T @ matrices @ block.whitener)
     rest, steps = np.eye(scores.shape[1]) - shares, np.empty(scores.shape)
-    is_large = np.linalg.norm(shares, axis=(1, 2)) > 1 - _LEAST_SHARE
-    steps[~is_large] = np.linalg.solve(rest[~is_large], scores[~is_large, :, None])[:, :, 0]
-    values, vectors = np.linalg.eigh(rest[is_large])
-    rotated = np.einsum("npk,np->nk", vectors, scores[is_large])
-    steps[is_large] = np.einsum("npk,nk->np", vectors, rotated / np.maximum(np.abs(values), _LEAST_SHARE))
-    return steps, vectors.swapaxes(1, 2)[np.hypot(values, rotated) < _ALONE]
+    is_plain = (np.linalg.norm(shares, axis=(1, 2)) <= 1 - _LEAST_SHARE) & (block.exponent == 1)
+    steps[is_plain] = np.linalg.solve(rest[is_plain], scores[is_plain, :, None])[:, :, 0]
+    values, vectors = np.linalg.eigh(rest[~is_plain])
+    rotated = np.einsum("npk,np->nk", vectors, scores[~is_plain])
+    divisors = np.maximum(np.abs(values), _LEAST_SHARE) ** block.exponent
+    steps[~is_plain] = np.einsum("npk,nk->np", vectors, rotated / divisors)
+    return steps @ block.whitener.T, vectors.mT[np.hypot(values, rotated) < _ALONE] @ block.whitener.T
 
 
 class _PlainCoordinates:
