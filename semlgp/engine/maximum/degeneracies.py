@@ -29,6 +29,7 @@ class Degeneracies:
         self._drifting = [end.drifting for drift in space.table.graph.with_role(Role.DRIFT) for end in drift.ends]
         self._find_boundaries()
         self._find_lost_dispersions()
+        self._find_steps()
         self._find_lost_lengthscales()
         self._find_lost_decays()
         self._find_lost_rhythms()
@@ -98,6 +99,19 @@ class Degeneracies:
                 )
                 self.on_boundary |= self._entries_moved_by({k})
                 self._withhold({k})
+
+    def _find_steps(self) -> None:
+        space, entries = self.space, self.space.table.free
+        for link in set(space.steepness.steps(space.free(self.x)).tolist()) - self.held:
+            effect = entries[link]
+            self.warnings.append(
+                f"{effect.name} runs off towards a step, the boundary, so it has no standard error. The process has "
+                "become white noise for the persons at one end of the covariate, and a constant for the rest, so do "
+                "not read this as an effect. Take the covariate out of the lengthscale."
+            )
+            self.on_boundary |= self._entries_moved_by({link})
+            lengthscales = (k for k, own in enumerate(entries) if effect.parameter in own.parameter.links)
+            self._withhold({link, *(k for k in lengthscales if effect.group in (None, entries[k].group))})
 
     def _find_lost_lengthscales(self) -> None:
         start, table, layout = self.space.start, self.space.table, self.space.layout

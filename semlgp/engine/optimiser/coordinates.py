@@ -19,6 +19,7 @@ from ..likelihood.complex_step import value_and_jacobian
 from ..starts.means import first_thresholds
 from ..starts.start import Start
 from .cholesky_blocks import CovarianceBlock, connected_variances
+from .steepness import Steepness
 
 # Means this many sds from zero tie intercepts to loadings too tightly for fixed linear steps.
 _FAR_FROM_ZERO = 30.0
@@ -35,7 +36,7 @@ class CoordinateSpace:
         parameters = [entry.parameter for entry in table.free]
         self.logs = np.flatnonzero([parameter.is_on_logs for parameter in parameters])
         self.pinned: dict[int, float] = {}
-        self.blocks = self._make_blocks()
+        self.blocks, self.steepness = self._make_blocks(), Steepness(start)
         owned = {int(own) for block in self.blocks for own in block.owned.ravel() if own >= 0}
         self.squares = np.flatnonzero([p.is_variance and k not in owned for k, p in enumerate(parameters)])
         # The coordinates that are square roots of a variance, or of what is left of one.
@@ -53,7 +54,7 @@ class CoordinateSpace:
         self._edges = np.flatnonzero([parameter.source is not None for parameter in parameters])
         self._follows_loadings = bool(len(self._edges) and len(start.locations)) and self._is_far_from_zero()
         self.origin, self._plain = np.zeros(len(parameters)), None
-        self.origin[self.squares] = 1.0
+        self.origin[self.squares], self.origin[self.free_links] = 1.0, self._effects_coordinates(self.centre)
         for block in self.blocks:
             block.encode(self.centre, self.origin)
         self._make_feasible()
@@ -87,6 +88,10 @@ class CoordinateSpace:
     def without_effect(self, links: np.ndarray | int) -> np.ndarray:
         """The coordinates at which these effects of covariates are zero."""
         return -self.centre[links] / self.start.steps[links, links]
+
+    def _effects_coordinates(self, free: np.ndarray) -> np.ndarray:
+        links = self.free_links
+        return (self.steepness.straightened(free) - self.centre)[links] / self.start.steps[links, links]
 
     def _plain_coordinates(self) -> PlainCoordinates | None:
         is_plain = self._link_means is None and self._drift_powers is None and not self._follows_loadings
@@ -214,7 +219,7 @@ class CoordinateSpace:
 
     def _decode_plainly(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """All but the covariance matrices; and the roots of the factors that have scaled them, if any have."""
-        free = self.centre + x @ self.start.steps
+        free = self.steepness.bent(self.centre + x @ self.start.steps)
         free[:, self.logs] = self.centre[self.logs] * np.exp(x[:, self.logs])
         free[:, self.squares] = self.centre[self.squares] * x[:, self.squares] ** 2
         logs = self._log_scales(x, free)
@@ -236,7 +241,7 @@ class CoordinateSpace:
     def encode(self, free: np.ndarray) -> np.ndarray:
         """The coordinates of these free parameters: by formula where there is one, then by Newton's method."""
         x, effects = self.origin.copy(), self.free_links
-        x[effects] = (free - self.centre)[effects] / self.start.steps[effects, effects]
+        x[effects] = self._effects_coordinates(free)
         for own, inverse in ((self.logs, np.log), (self.squares, np.sqrt)):
             x[own] = inverse(np.abs(free[own] / self._decode_plainly(x[None])[0][0, own]))
         rest = np.setdiff1d(np.arange(len(x)), np.concatenate([effects, self.logs, self.squares]))

@@ -78,6 +78,19 @@ def test_a_covariate_fits_no_worse_than_its_absence_on_real_data():
 
 
 @needs_shared
+def test_an_effect_that_tends_to_a_step_ends_alike_whatever_the_covariates_zero():
+    data, fits = real("covid", "nervous"), []
+    data["centred"] = data.x.mean() - data.x
+    for name in ("x", "centred"):
+        with pytest.warns(semlgp.SemlgpWarning, match=f"lengthscale:{name} runs off towards a step"):
+            fits.append(
+                semlgp.fit(f"worry ~ gp(exp, variance ~ {name}, lengthscale ~ {name}) + gp(exp, name=slow)", data)
+            )
+        assert fits[-1].converged and np.isnan(estimates(fits[-1], "se")[f"worry~~exp.lengthscale:{name}"])
+    assert fits[0].loglik == pytest.approx(fits[1].loglik, abs=1e-3)
+
+
+@needs_shared
 def test_a_spike_on_tied_times_is_not_chased():
     found = fit("anhedonia ~ gp(exp) + gp(periodic, period=1) + random(1)", real("covid"))
     assert found.converged
