@@ -16,14 +16,13 @@ from ..results.dynamics import Dynamics, exp_processes
 from ..results.estimates import parameter_estimates
 from ..results.fitted import Fitted, Results
 from ..results.options import SE_BY_PERSONS
-from ..results.reference_distributions import degrees_of_freedom
+from ..results.reference_distributions import FEW_DEGREES, degrees_of_freedom
 from ..results.standardized import r_squared, standardized_theta
 from .document import Section
 from .exports import Document
 from .labels import glosses
 from .saturated_test import saturated_test
 
-_FEW_DEGREES = 5
 _TITLES = (
     "Latent Variables",
     "Regressions",
@@ -279,9 +278,9 @@ def _few_persons_decide(fitted: Fitted) -> Iterator[str]:
     """Beside an extreme person, the jackknife's one step can go several times as far as a refit."""
     results, entries = fitted.results, fitted.model.table.free
     freedom = degrees_of_freedom(fitted, np.eye(len(entries)))
-    names = [own.name for own, df in zip(entries, freedom) if df < _FEW_DEGREES and own.name not in results.without_se]
+    names = [own.name for own, df in zip(entries, freedom) if df < FEW_DEGREES and own.name not in results.without_se]
     if names and fitted.descriptives.persons.min() >= ENOUGH_FOR_JACKKNIFE:
         yield (
-            f"With df under {_FEW_DEGREES}, one or two persons decide the standard error of {listing(names)}. It is "
+            f"With df under {FEW_DEGREES}, one or two persons decide the standard error of {listing(names)}. It is "
             'then rough, and can be several times too large. residuals(by="person") shows who stands out.'
         )

@@ -8,6 +8,9 @@ from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 from ..errors import check_level
 from .fitted import Fitted
 
+# With fewer degrees of freedom, one or two persons decide a variance.
+FEW_DEGREES = 5
+
 
 def critical_value(level: float, df: np.ndarray | float = np.inf) -> np.ndarray:
     share = 0.5 + check_level(level) / 2

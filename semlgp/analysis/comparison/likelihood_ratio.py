@@ -12,7 +12,7 @@ from ...fitting.standard_errors import treats_persons_as_alike
 from ...results.fit_indices import SIZE, TOLERABLE_SIZE, TRACE
 from ...results.fitted import Fitted
 from ...results.options import SE_BY_PERSONS
-from ...results.reference_distributions import FTest, scaled
+from ...results.reference_distributions import FEW_DEGREES, FTest, scaled
 from .nesting import changed_columns, is_nested, lost_rates, variances_at_zero
 from .restrictions import restriction_contrasts
 
@@ -82,7 +82,7 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
             f"What {general_name} adds to {name} has no standard error, or one above its own size. So the scale is "
             "borrowed from its other variances and lengthscales, and the p-value is only a rough guide."
         ] * is_borrowed
-        warnings += _overscaled(name, restricted, general_name, general, scale, test)
+        warnings += _overscaled(name, restricted, general_name, general, scale, test) or _weak(name, chisq, df, test)
     elif se in SE_BY_PERSONS or (se == "none" and general.model.graph.processes and theirs["npersons"] > 1):
         cause = 'has se="none"' if se == "none" else "was saved by an earlier semlgp"
         warnings.append(
@@ -109,6 +109,15 @@ def _overscaled(
         "The jackknife may overshoot here, so the test can miss a real effect. Use modification_indices() of the "
         "smaller model, with any term that it lacks written in and fixed to 0, as in gp(exp, variance ~ 0*x)."
     ] * bool(scale > _OVERSCALED * most and otherwise.columns()["pvalue"] < 0.05 and test.columns()["pvalue"] > 0.01)
+
+
+def _weak(name: str, chisq: float, df: int, test: FTest) -> list[str]:
+    """A test that finds nothing is often read as showing equality, above all in invariance()."""
+    is_hidden = FTest(chisq / df, df, np.inf).columns()["pvalue"] < 0.05 < test.columns()["pvalue"]
+    return [
+        f"One or two persons decide the scale of the test of {name} (df2 = {test.df2:.1f}), so it has little power. "
+        'Its p-value is no evidence that the models fit equally well. residuals(by="person") shows who stands out.'
+    ] * bool(is_hidden and test.df2 < FEW_DEGREES * test.df1)
 
 
 def _traces_difference(restricted: Fitted, general: Fitted) -> float:

@@ -104,6 +104,7 @@ def test_more_equations_than_the_persons_can_bear():
     assert found["chisq"] * found["scale"] == pytest.approx(standard["chisq"].iloc[0])
 
 
+@pytest.mark.filterwarnings("ignore:One or two persons decide")
 def test_size_when_persons_differ():
     """With a true rate of 5%, over 8 of 50 happens once in 1,300 runs."""
     rows = []
@@ -206,6 +207,15 @@ def test_a_scale_that_overshoots_is_reported_and_the_cure_finds_the_effect(covid
     with pytest.warns(SemlgpWarning, match="may overshoot"):
         semlgp.anova(*fits)
     assert fits[0].modification_indices().loc["hopeless~~exp.variance:x", "pvalue"] < 0.01
+
+
+def test_a_test_that_one_person_decides_is_not_evidence_of_equality():
+    data = semlgp.simulate("y ~ gp(exp, variance=1, lengthscale=1); y ~~ 1*y", semlgp.design({"a": 20, "b": 20}, 8))
+    data.loc[data["id"] == 1, "y"] *= 4
+    fits = [semlgp.fit(f"y ~ gp(exp); y ~~ {variance}*y", data, group="group") for variance in ("v", "c(v, w)")]
+    with pytest.warns(SemlgpWarning, match="One or two persons decide the scale of the test of fit 1"):
+        row = semlgp.anova(*fits).iloc[1]
+    assert row["unscaled"] > 10 and row["pvalue"] > 0.05
 
 
 def test_a_few_extreme_draws_do_not_rule_the_bootstraps_scale(data, pair):

@@ -24,6 +24,18 @@ def refit_moves(model, data, **options):
     return pd.DataFrame([estimates(refit)[whole.index] - whole for refit in refits])
 
 
+def twins_derivatives(fitted, powers):
+    """Each person's score and information, by z, where the free parameters are their estimates times z ** powers."""
+    x, axes = np.ones(len(powers)), np.eye(len(powers))
+
+    def scores(x):
+        points = [fitted.results.free * z**powers for z in x + 1e-30j * axes]
+        persons = (twin.persons(fitted.model, fitted.panel, fitted.model.table.theta(point)) for point in points)
+        return np.array([[own.loglik(values).imag / 1e-30 for own, values in each] for each in persons]).T
+
+    return scores(x), np.stack([(scores(x - h) - scores(x + h)) / 2e-5 for h in 1e-5 * axes], axis=1)
+
+
 def test_it_is_exact_for_a_linear_mean():
     data = unlike_persons(14, days=3, missed=0.3)
     data["age"] = data["id"] ** 2
@@ -45,16 +57,9 @@ def test_one_step_for_the_covariance_is_the_twins(persons, weight):
     fitted, free = fit._fitted, fit._fitted.results.free
     assert [entry.name for entry in fitted.model.table.free] == ["y~~y", "y~~exp.variance", "y~~exp.lengthscale"]
 
-    def scores(x, power):
-        """By the roots of the variances, and the rate's root or the lengthscale, each relative to its estimate."""
-        points = [free * z ** [2, 2, power] for z in x + 1e-30j * np.eye(3)]
-        persons = (twin.persons(fitted.model, fitted.panel, fitted.model.table.theta(point)) for point in points)
-        return np.array([[own.loglik(values).imag / 1e-30 for own, values in each] for each in persons]).T
-
     def covariance(power):
-        x = np.ones(3)
-        own = np.stack([(scores(x - h, power) - scores(x + h, power)) / 2e-5 for h in 1e-5 * np.eye(3)], axis=1)
-        moves = np.linalg.solve(own.sum(axis=0) - own, scores(x, power)[:, :, None])[:, :, 0] * free * [2, 2, power]
+        scores, own = twins_derivatives(fitted, [2, 2, power])
+        moves = np.linalg.solve(own.sum(axis=0) - own, scores[:, :, None])[:, :, 0] * free * [2, 2, power]
         return moves.T @ moves
 
     by_rate, by_lengthscale = covariance(-2), covariance(1)
@@ -62,6 +67,20 @@ def test_one_step_for_the_covariance_is_the_twins(persons, weight):
     # These eigenvalues bound the ratio of the two variances of every combination of the parameters.
     for ours, twins in ((fitted.results.covariance, by_rate), (fitted.results.scale_covariance, for_scale)):
         np.testing.assert_allclose(linalg.eigvalsh(ours, twins), 1, rtol=5e-3)
+
+
+def test_one_step_for_a_loading_is_the_twins():
+    truth = "f =~ y + 1*z; f ~ gp(exp, variance=1, lengthscale=1); y ~~ 0.3*y; z ~~ 0.3*z"
+    data = semlgp.simulate(truth, semlgp.design(12, 3))
+    data[["y", "z"]] *= np.random.default_rng(0).lognormal(0, 0.3, (13, 2))[data["id"]]
+    fit = semlgp.fit("f =~ y + z; f ~ gp(exp); y + z ~ 0*1", data)
+    assert list(fit.vcov()) == ["f=~z", "y~~y", "z~~z", "f~~exp.variance", "f~~exp.lengthscale"]
+    scores, own = twins_derivatives(fit._fitted, [1, 2, 2, 2, -2])
+    efficient = np.linalg.inv(own.sum(axis=0))[0]
+    shares = own @ efficient @ efficient / efficient[0]
+    assert shares.max() > 0.2
+    se = estimates(fit)["f=~z"] * np.linalg.norm(scores @ efficient / np.sqrt(1 - shares))
+    assert estimates(fit, "se")["f=~z"] == pytest.approx(se, rel=5e-3)
 
 
 def test_a_person_with_extreme_answers_does_not_inflate_the_errors_of_the_mean():
@@ -176,6 +195,15 @@ def test_real_persons():
     )
     assert (default / robust).dropna().between(1, 1.3).all()
     assert (default / standard).filter(regex="=~sad|~~").min() > 3.5
+
+
+@needs_shared
+@pytest.mark.parametrize("std_lv", [False, True])
+def test_a_real_person_who_decides_the_loadings(std_lv):
+    """The divisors are the errors from 125 refits. A full step in all directions gives 1.3 to 1.5 times them."""
+    model = "f =~ a*angry + b*anxious + c*depressed + d*sad; f ~ gp(exp) + random(1); B := b/a; C := c/a; D := d/a"
+    fit = quiet_fit(model, SHARED / "data" / "mindfulness_ema.csv", time="day", std_lv=std_lv)
+    assert (estimates(fit, "se")[["B", "C", "D"]] / [0.1984, 0.0871, 0.2124]).between(0.95, 1.25).all()
 
 
 @pytest.mark.parametrize("extra", ["", "; a ~~ 0*b.exp", "; b ~ start(0.3)*drift(a)"])
