@@ -32,6 +32,8 @@ ITEMS = {
 LATENTS = [
     (COVID, (39, 40), "tense + irritable + worry + nervous", False),
     (COVID, (39, 40), "tense + irritable + worry + nervous", True),
+    (MINDFULNESS, (62, 63), "happy + excited + relaxed + satisfied", False),
+    (MINDFULNESS, (62, 63), "angry + anxious + depressed + sad", False),
 ]
 HYPOTHESES = {"variance": ["variance"], "lengthscale": ["lengthscale"], "both": ["variance", "lengthscale"]}
 OPTIONS = {"time": "day", "group": "half", "n_jobs": 1}
@@ -90,7 +92,7 @@ def settings() -> dict[str, Callable[[int], Outcomes]]:
         for item in items.split()
     }
     for file, sizes, items, ordinal in LATENTS:
-        name = f"{file} invariance {'ordinal' if ordinal else 'continuous'}"
+        name = f"{file} invariance {'ordinal' if ordinal else 'continuous'} {items}"
         found[name] = partial(invariance_tests, file, sizes, items, ordinal)
     return found
 

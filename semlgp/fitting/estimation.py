@@ -23,6 +23,8 @@ from .standard_errors import add_covariance, choose_se, sandwich
 
 # Of the variance of y*.
 _LEAST_RESIDUAL = 0.002
+# Beyond this factor from 1, an estimate's variance is near the end of what a number can hold.
+_MOST_EXTREME = 1e140
 
 
 def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> Fitted:
@@ -57,12 +59,33 @@ def estimate(bound: BoundModel, options: Options, with_indices: bool = True) -> 
         fitted = Fitted(model, describe_sample(bound, space.start, results.free), results, bound.panel, threads)
         stage("Standard errors")
         add_covariance(fitted, maximum, x, options)
+        _check_far_covariates(fitted)
         if with_indices:
             results.no_test = why_not_wide(fitted)
             results.measures |= fit_indices(fitted, sandwich(maximum)[1] if estimator.is_robust else None)
         results.warnings += [*undefined_values(fitted), *blended_effects(fitted, maximum), *unstable_shares(fitted)]
         _check_fixed_residuals(fitted)
     return fitted
+
+
+def _check_far_covariates(fitted: Fitted) -> None:
+    """A kernel's parameter is its value where its covariates are 0, which can be far outside the data."""
+    results = fitted.results
+    for k, (entry, value) in enumerate(zip(fitted.model.table.free, results.free)):
+        if not entry.parameter.links or entry.name in results.on_boundary or abs(np.log(value)) < np.log(_MOST_EXTREME):
+            continue
+        results.converged = False
+        results.without_se += [entry.name] * (entry.name not in results.without_se)
+        for matrix in (results.covariance, results.model_covariance, results.scale_covariance):
+            if matrix is not None:
+                matrix[k] = matrix[:, k] = 0.0
+        covariates = listing(link.column.text for link in entry.parameter.links if link.column)
+        # It comes first, as the cause of any other trouble.
+        results.warnings.insert(
+            0,
+            f"{entry.name} is {value:.0e} where its covariates are 0, which is too extreme to compute with, so do not "
+            f"use these estimates. Subtract the mean from {covariates}.",
+        )
 
 
 def _check_fixed_residuals(fitted: Fitted) -> None:

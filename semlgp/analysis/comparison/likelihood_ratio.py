@@ -1,7 +1,5 @@
 """Likelihood-ratio tests, scaled where the larger fit's standard errors are by persons."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -12,13 +10,13 @@ from ...fitting.standard_errors import treats_persons_as_alike
 from ...results.fit_indices import SIZE, TOLERABLE_SIZE, TRACE
 from ...results.fitted import Fitted
 from ...results.options import SE_BY_PERSONS
-from ...results.reference_distributions import FEW_DEGREES, FTest, scaled
+from ...results.reference_distributions import FTest, scaled
 from .nesting import changed_columns, is_nested, lost_rates, variances_at_zero
 from .restrictions import restriction_contrasts
+from .scale_doubts import overscaled, weak_markers, without_power
 
 _MEASURES = ("npar", "logl", "logl_mcse", "aic", "bic", "cfi", "rmsea")
 _TEST = ("chisq_diff", "df_diff", "pvalue")
-_OVERSCALED = 4
 
 
 def compare(fits: dict[str, Fitted], against: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
@@ -82,7 +80,10 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
             f"What {general_name} adds to {name} has no standard error, or one above its own size. So the scale is "
             "borrowed from its other variances and lengthscales, and the p-value is only a rough guide."
         ] * is_borrowed
-        warnings += _overscaled(name, restricted, general_name, general, scale, test) or _weak(name, chisq, df, test)
+        warnings += overscaled(name, restricted, general_name, general, scale, test) or without_power(
+            name, chisq, df, test
+        )
+        warnings += weak_markers(name, restricted, general)
     elif se in SE_BY_PERSONS or (se == "none" and general.model.graph.processes and theirs["npersons"] > 1):
         cause = 'has se="none"' if se == "none" else "was saved by an earlier semlgp"
         warnings.append(
@@ -92,32 +93,6 @@ def _test(name: str, restricted: Fitted, general_name: str, general: Fitted) -> 
     divisor = np.nan_to_num(scale, nan=1.0)
     columns = {"chisq_diff": chisq / divisor, "df_diff": df} | ({"chisq_diff_mcse": error / divisor} if error else {})
     return columns | ({"unscaled": chisq, "scale": scale} if se in SE_BY_PERSONS else {}) | test.columns(), warnings
-
-
-def _overscaled(
-    name: str, restricted: Fitted, general_name: str, general: Fitted, scale: float, test: FTest
-) -> list[str]:
-    """On a ridge, one Newton step goes much further than a refit would. The smaller fit shows what is plausible."""
-    own = restricted.results
-    if general.results.se != "jackknife" or own.model_covariance is None:
-        return []
-    kept = [entry.name not in own.without_se for entry in restricted.model.table.free]
-    most = np.max(own.covariance.diagonal()[kept] / own.model_covariance.diagonal()[kept], initial=1.0)
-    otherwise = replace(test, statistic=test.statistic * scale / most)
-    return [
-        f"The scale of the test of {name} is {scale:.3g}, and no estimate of {name} itself needs one over {most:.3g}. "
-        "The jackknife may overshoot here, so the test can miss a real effect. Use modification_indices() of the "
-        "smaller model, with any term that it lacks written in and fixed to 0, as in gp(exp, variance ~ 0*x)."
-    ] * bool(scale > _OVERSCALED * most and otherwise.columns()["pvalue"] < 0.05 and test.columns()["pvalue"] > 0.01)
-
-
-def _weak(name: str, chisq: float, df: int, test: FTest) -> list[str]:
-    """A test that finds nothing is often read as showing equality, above all in invariance()."""
-    is_hidden = FTest(chisq / df, df, np.inf).columns()["pvalue"] < 0.05 < test.columns()["pvalue"]
-    return [
-        f"One or two persons decide the scale of the test of {name} (df2 = {test.df2:.1f}), so it has little power. "
-        'Its p-value is no evidence that the models fit equally well. residuals(by="person") shows who stands out.'
-    ] * bool(is_hidden and test.df2 < FEW_DEGREES * test.df1)
 
 
 def _traces_difference(restricted: Fitted, general: Fitted) -> float:

@@ -52,7 +52,11 @@ def _unit_rows(matrix: np.ndarray) -> np.ndarray:
 
 def _tangent(restricted: Fitted, general: Fitted) -> np.ndarray:
     """As rows, how the general model's free parameters move with each of the restricted one's."""
-    embedding, estimates = Embedding(restricted, general, restricted.results.free), general.results.free
+    # A value at a covariate's far zero can be so extreme that it would drown the rest. On logs, any other will do.
+    free = restricted.results.free
+    is_linked = np.array([bool(own.parameter.links) for own in restricted.model.table.free], dtype=bool)
+    free = np.where(is_linked & ((free < 1e-6) | (free > 1e6)), 1.0, free)
+    embedding, estimates = Embedding(restricted, general, free), general.results.free
     _identify_alike(embedding)
     parts = _decompose(embedding, np.concatenate([(embedding.theta - embedding.origin)[None], embedding.moves]))
     values, tangent = parts[0, : len(estimates)], parts[1:, : len(estimates)]

@@ -107,9 +107,11 @@ def matrix_exponential(matrices: np.ndarray) -> np.ndarray:
     """Of a stack. Unlike SciPy's, it is sure to take complex steps."""
     sizes = np.abs(matrices.real).sum(axis=-1).max(axis=-1)
     squarings = np.ceil(np.log2(np.maximum(np.nan_to_num(2 * sizes), 1.0))).astype(int)
-    small, result = matrices / 2.0 ** squarings[..., None, None], np.eye(matrices.shape[-1])
+    small, identity = matrices / 2.0 ** squarings[..., None, None], np.eye(matrices.shape[-1])
+    # Squared without its identity, in which a slow rate would round away beside a very fast one.
+    change = np.zeros_like(small)
     for order in range(14, 0, -1):
-        result = np.eye(matrices.shape[-1]) + small @ result / order
+        change = small @ (identity + change) / order
     for done in range(squarings.max(initial=0)):
-        result = np.where((squarings > done)[..., None, None], result @ result, result)
-    return result
+        change = np.where((squarings > done)[..., None, None], 2 * change + change @ change, change)
+    return identity + change

@@ -101,17 +101,30 @@ class Degeneracies:
                 self._withhold({k})
 
     def _find_steps(self) -> None:
-        space, entries = self.space, self.space.table.free
-        for link in set(space.steepness.steps(space.free(self.x)).tolist()) - self.held:
-            effect = entries[link]
+        """Effects on a lengthscale that put most persons outside what the schedule can show, at both ends."""
+        space, entries, start = self.space, self.space.table.free, self.space.start
+        at_limit, theta = space.steepness.at_limit(space.free(self.x)), self._values[space.table.entry_of]
+        covariates = dict(zip(space.layout.kernels.links, start.sample.kernel_covariates.T))
+        for link in sorted(set(space.steepness.links.tolist()) - self.held):
+            effect, group = entries[link], start.sample.group
+            lengthscale = next(p for p in space.table.graph.parameters if effect.parameter in p.links)
+            parts = {p: theta[group, p] * covariates[p] for p in space.layout.places(lengthscale.links)}
+            members = np.full(len(group), True) if effect.group is None else group == effect.group
+            logs = (np.log(theta[group, space.layout.place[lengthscale]]) + sum(parts.values()))[members]
+            shortest, longest = np.log([start.schedule.short_gap / 4, 10 * start.schedule.span])
+            is_white, is_constant = logs < shortest, logs > longest
+            is_steep = np.ptp(parts[space.layout.place[effect.parameter]][members]) > longest - shortest
+            is_step = is_steep and is_white.any() and is_constant.any() and np.mean(is_white | is_constant) > 0.5
+            if not (is_step or link in at_limit):
+                continue
             self.warnings.append(
-                f"{effect.name} runs off towards a step, the boundary, so it has no standard error. The process has "
-                "become white noise for the persons at one end of the covariate, and a constant for the rest, so do "
-                "not read this as an effect. Take the covariate out of the lengthscale."
+                f"{effect.name} runs off towards a step, so it has no standard error. The process has become white "
+                "noise for the persons at one end of the covariate, and a constant for those at the other, so do not "
+                "read this as an effect. Take the covariate out of the lengthscale."
             )
             self.on_boundary |= self._entries_moved_by({link})
-            lengthscales = (k for k, own in enumerate(entries) if effect.parameter in own.parameter.links)
-            self._withhold({link, *(k for k in lengthscales if effect.group in (None, entries[k].group))})
+            own = (k for k, entry in enumerate(entries) if entry.parameter is lengthscale)
+            self._withhold({link, *(k for k in own if effect.group in (None, entries[k].group))})
 
     def _find_lost_lengthscales(self) -> None:
         start, table, layout = self.space.start, self.space.table, self.space.layout
@@ -137,7 +150,8 @@ class Degeneracies:
                 continue
             if any(own and entry.parameter in own.parameters for own in self._drifting):
                 cure += " If the process goes, so must its drifts."
-            self.warnings.append(f"{entry.name} is {value:.3g}, {problem}, so it has no standard error. {cure}")
+            where = " at the mean covariates" * bool(entry.parameter.links)
+            self.warnings.append(f"{entry.name} is {value:.3g}{where}, {problem}, so it has no standard error. {cure}")
             self._withhold({k})
 
     def _find_lost_decays(self) -> None:

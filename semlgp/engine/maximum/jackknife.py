@@ -45,13 +45,15 @@ class Jackknife:
 
 
 class _Sums:
-    """Over the persons so far."""
+    """Over the persons so far. Moves are in `units`, since their fourth powers could overflow."""
 
-    def __init__(self, groups: int, size: int) -> None:
+    def __init__(self, groups: int, units: np.ndarray) -> None:
+        self.units, size = units, len(units)
         self.covariance, self.products = np.zeros((size, size)), np.zeros((size, size))
         self.by_group, self.unreplicated = np.zeros((groups, size)), np.zeros(size)
 
     def add(self, group: np.ndarray, moves: np.ndarray, alone: np.ndarray) -> None:
+        moves, alone = moves / self.units, alone / self.units
         self.covariance += moves.T @ moves + alone.T @ alone
         self.products += (moves**2).T @ moves**2
         self.unreplicated += (alone**2).sum(axis=0)
@@ -61,7 +63,8 @@ class _Sums:
         variances = np.where(self.covariance.diagonal() > 0, self.covariance.diagonal(), 1.0)
         group_shares = self.by_group / np.maximum(self.by_group.sum(axis=0), 1e-300)
         concentration = self.products / variances / variances[:, None]
-        return Jackknife(self.covariance, concentration, group_shares, self.unreplicated / variances)
+        covariance = self.covariance * np.outer(self.units, self.units)
+        return Jackknife(covariance, concentration, group_shares, self.unreplicated / variances)
 
 
 def jackknife(maximum: Maximum, jacobian: np.ndarray) -> tuple[Jackknife, Jackknife]:
@@ -71,7 +74,8 @@ def jackknife(maximum: Maximum, jacobian: np.ndarray) -> tuple[Jackknife, Jackkn
     """
     parts, whole = blocks(maximum), maximum.objective.whole
     powers = (_POWER_FOR_ERRORS, _POWER_FOR_SCALE if whole.layout.graph.processes else _POWER_FOR_ERRORS)
-    sums = {power: _Sums(whole.groups, jacobian.shape[1]) for power in powers}
+    units = np.abs(jacobian).max(axis=0, initial=1e-300)
+    sums = {power: _Sums(whole.groups, units) for power in powers}
     plain = _PlainCoordinates(maximum)
     for persons, scores, matrices in _in_batches(maximum):
         for power, own in sums.items():

@@ -42,6 +42,6 @@ class Steepness:
         """The inverse of bent(). An effect beyond the limit comes back to it."""
         return self._with_excess(free, np.arcsin(np.clip(self._excess(free), 0, 1)))
 
-    def steps(self, free: np.ndarray) -> np.ndarray:
+    def at_limit(self, free: np.ndarray) -> np.ndarray:
         """The links that are beyond the knee."""
         return self.links[self._excess(free) > 0]

@@ -225,3 +225,41 @@ def test_a_few_extreme_draws_do_not_rule_the_bootstraps_scale(data, pair):
     results.draws[1, list(full.vcov().index).index("y~~exp.variance@b")] = 0
     results.covariance = np.cov(results.draws.T)
     assert before < semlgp.anova(pair[0], full)["scale"].iloc[1] < 2 * before
+
+
+@pytest.fixture(scope="module")
+def cohorts():
+    truth = "y ~ gp(exp, variance=1, variance ~ 0.05*born, lengthscale=1, lengthscale ~ -0.1*born); y ~~ 0.3*y"
+    return semlgp.simulate(truth, semlgp.design({"a": 15, "b": 15}, 10).eval("born = id % 15 - 7"))
+
+
+@pytest.mark.filterwarnings("ignore:One or two persons decide")
+def test_a_kernels_covariate_may_be_far_from_zero(cohorts):
+    def tests(data):
+        options = {"model": "y ~ gp(exp, variance ~ born, lengthscale ~ born)", "group": "group", "group_equal": "all"}
+        equal, free = (semlgp.fit(data=data, group_partial=names, **options) for names in ([], KERNEL))
+        table = equal.parameter_estimates().loc[["y~~y", "y~~exp.lengthscale:born"], ["se", "df", "pvalue"]]
+        return estimates(equal)[KERNEL[1]], [*table.to_numpy().ravel(), semlgp.anova(equal, free)["scale"].iloc[1]]
+
+    (_, centred), (lengthscale, far) = tests(cohorts), tests(cohorts.eval("born = born + 2000"))
+    assert lengthscale > 1e78
+    assert far == pytest.approx(centred, rel=0.01, abs=1e-4)
+
+
+def test_a_kernels_covariate_that_is_too_far_from_zero(cohorts):
+    with pytest.warns(SemlgpWarning, match="too extreme to compute with.*Subtract the mean from born"):
+        fit = semlgp.fit("y ~ gp(exp, variance ~ born, lengthscale ~ born)", cohorts.eval("born = born + 4000"))
+    assert not fit.converged and estimates(fit, "se").isna().sum() == 1
+
+
+def test_a_weak_marker_is_named_with_the_item_to_take_instead():
+    truth = "f =~ a + 0.8*b + 0.2*c; f ~ gp(exp, variance=1, lengthscale=1); a ~~ 0.3*a; b ~~ 0.5*b; c ~~ 1*c"
+    data = semlgp.simulate(truth, semlgp.design({"x": 20, "y": 20}, 5))
+
+    def compare(items):
+        model = f"f =~ {items}; f ~ gp(exp)"
+        return semlgp.anova(*(semlgp.fit(model, data, group="group", group_equal=own) for own in ([], ["loadings"])))
+
+    with pytest.warns(SemlgpWarning, match="c sets the unit of f but measures it poorly.*Put a first"):
+        compare("c + a + b")
+    assert not compare("a + b + c").notes

@@ -88,6 +88,16 @@ def test_an_effect_that_tends_to_a_step_ends_alike_whatever_the_covariates_zero(
             )
         assert fits[-1].converged and np.isnan(estimates(fits[-1], "se")[f"worry~~exp.lengthscale:{name}"])
     assert fits[0].loglik == pytest.approx(fits[1].loglik, abs=1e-3)
+    half_life = estimates(fits[0])["worry~~slow.lengthscale"] * np.log(2)
+    assert f"worry (slow) {half_life:.3f}" in " ".join(str(fits[0].summary()).split())
+
+
+def test_a_step_is_named_short_of_its_limit():
+    truth = "y ~ gp(exp, variance=1, lengthscale=1, lengthscale ~ 8*x); y ~~ 0.1*y"
+    data = semlgp.simulate(truth, semlgp.design(40, 5).eval("x = (id - 20) / 10"))
+    with pytest.warns(semlgp.SemlgpWarning, match="lengthscale:x runs off towards a step"):
+        found = semlgp.fit("y ~ gp(exp, lengthscale ~ x)", data)
+    assert estimates(found)["y~~exp.lengthscale:x"] == pytest.approx(8, rel=0.25)
 
 
 @needs_shared
