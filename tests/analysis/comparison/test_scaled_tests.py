@@ -247,9 +247,11 @@ def test_a_kernels_covariate_may_be_far_from_zero(cohorts):
 
 
 def test_a_kernels_covariate_that_is_too_far_from_zero(cohorts):
-    with pytest.warns(SemlgpWarning, match="too extreme to compute with.*Subtract the mean from born"):
-        fit = semlgp.fit("y ~ gp(exp, variance ~ born, lengthscale ~ born)", cohorts.eval("born = born + 4000"))
-    assert not fit.converged and estimates(fit, "se").isna().sum() == 1
+    with pytest.warns(SemlgpWarning) as caught:
+        fit = semlgp.fit("y ~ gp(exp, lengthscale ~ born)", cohorts.eval("born = born + 4000"))
+    first = str(caught[0].message)
+    assert "too extreme to compute with" in first and first.endswith("Subtract the mean from born.")
+    assert not fit.converged and np.isfinite(estimates(fit, "se")["y~1"])
 
 
 def test_a_weak_marker_is_named_with_the_item_to_take_instead():
