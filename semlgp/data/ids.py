@@ -10,6 +10,8 @@ from ..errors import counted, discreet, listing
 from .frames import folded
 from .values import distinct, is_numeric
 
+_SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "mean", "average"}
+
 
 def read_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Each row's person (-1 if missing), and the persons' ids in sorted order."""
@@ -23,12 +25,22 @@ def read_ids(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
 
 def doubtful_ids(column: pd.Series, ids: np.ndarray) -> list[str]:
     if column.dtype.kind != "f":
-        return nearly_equal(str(column.name), ids.tolist(), "person") if ids.dtype.kind == "O" else []
+        name, texts = str(column.name), ids.tolist() if ids.dtype.kind == "O" else []
+        return nearly_equal(name, texts, "person") + _summary_rows(name, texts)
     bits = 24 if getattr(column.dtype, "itemsize", 8) == 4 else 53
     return [
         f"{column.name} is stored as decimal numbers, which are too short for ids of this length, so some persons may "
         f"have become one. There are {counted(len(ids), 'person')} now. If that is too few, export the ids as text."
     ] * bool(np.abs(ids).max(initial=0) >= 2.0**bits)
+
+
+def _summary_rows(name: str, ids: Sequence[Any]) -> list[str]:
+    """A spreadsheet's last row can be a sum or a mean of the others."""
+    return [
+        f"A row whose {name} is {value!r} counts as a person. If it sums up the other rows, delete it."
+        for value in ids
+        if isinstance(value, str) and value.strip(" :").lower() in _SUMMARY_ROWS
+    ]
 
 
 def nearly_equal(name: str, values: Sequence[Any], noun: str) -> list[str]:

@@ -99,6 +99,13 @@ def test_ids_and_groups_that_differ_in_letter_case_are_reported():
     assert len(found.panel.ids) == 4 and ["letter case" in message for message in found.warnings] == [True, True]
 
 
+def test_a_spreadsheets_total_row_is_reported():
+    data = pd.DataFrame({"id": [1, 1, 2, 2, "Total"], "y": [1, 2, 4, 3, 10]})
+    assert bound("y ~ random(1)", data).warnings == [
+        "A row whose id is 'Total' counts as a person. If it sums up the other rows, delete it."
+    ]
+
+
 def test_words_and_codes_in_predictors():
     numbered = (CODES.astype(str) + " - " + WORDED).replace("4 - Always", "9 - Don't know")
     data = pd.DataFrame({"id": 1, "time": range(10, 18), "y": range(20, 28), "x": WORDED, "z": numbered})
