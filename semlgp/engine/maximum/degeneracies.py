@@ -27,6 +27,8 @@ class Degeneracies:
         self.warnings: list[str] = []
         self._values = space.table.entry_values(space.free(x))
         self._drifting = [end.drifting for drift in space.table.graph.with_role(Role.DRIFT) for end in drift.ends]
+        # A process with a lengthscale outside these is white noise, or a constant.
+        self._shortest, self._longest = space.start.schedule.short_gap / 4, 10 * space.start.schedule.span
         self._find_boundaries()
         self._find_lost_dispersions()
         self._find_steps()
@@ -111,7 +113,7 @@ class Degeneracies:
             parts = {p: theta[group, p] * covariates[p] for p in space.layout.places(lengthscale.links)}
             members = np.full(len(group), True) if effect.group is None else group == effect.group
             logs = (np.log(theta[group, space.layout.place[lengthscale]]) + sum(parts.values()))[members]
-            shortest, longest = np.log([start.schedule.short_gap / 4, 10 * start.schedule.span])
+            shortest, longest = np.log([self._shortest, self._longest])
             is_white, is_constant = logs < shortest, logs > longest
             is_steep = np.ptp(parts[space.layout.place[effect.parameter]][members]) > longest - shortest
             is_step = is_steep and is_white.any() and is_constant.any() and np.mean(is_white | is_constant) > 0.5
@@ -140,10 +142,10 @@ class Degeneracies:
                 effect += means[layout.index[entry.parameter.rv]]
             value = theta[layout.place[entry.parameter]] * np.exp(effect)
             is_vague = not 0 < self.information.inverse[k, k] < 0.5**2
-            if value < schedule.short_gap / 4 or (is_vague and value < schedule.gap / 2):
+            if value < self._shortest or (is_vague and value < schedule.gap / 2):
                 problem = f"far below the gaps between occasions (typically {schedule.gap:.3g})"
                 cure = "The process cannot be told from white noise: remove it, or fix the lengthscale."
-            elif value > 10 * schedule.span or (is_vague and value > schedule.span):
+            elif value > self._longest or (is_vague and value > schedule.span):
                 problem = f"beyond the span of the series ({schedule.span:.3g})"
                 cure = "The process hardly changes within a person: try random(1) or random(1 + time) in its place."
             else:
@@ -171,7 +173,7 @@ class Degeneracies:
                 problem = f"far below the gaps from an event to the next occasion (typically {usual:.3g})"
                 cure = f"write {events} in place of decay({events})" if is_at_once else "remove the term"
                 cure = f"The effect is gone by then: {cure}."
-            elif value > 10 * schedule.span or (is_vague and value > schedule.span):
+            elif value > self._longest or (is_vague and value > schedule.span):
                 problem = f"beyond the span of the series ({schedule.span:.3g})"
                 cure = f"The effect hardly fades: use a column with each person's running sum of {events}."
             else:
